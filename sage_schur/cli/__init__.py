@@ -1,0 +1,1 @@
+"""The `sage-schur` command: a thin layer on the Python API."""

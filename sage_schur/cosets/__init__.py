@@ -1,0 +1,1 @@
+"""The engine of the paper: double cosets, contractions and character sums (docs/cosets.md)."""

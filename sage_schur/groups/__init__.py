@@ -1,0 +1,1 @@
+"""Group data from GAP; ordinary and restricted characters; class algebras."""

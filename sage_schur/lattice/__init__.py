@@ -1,0 +1,1 @@
+"""The engine that applies one matrix letter at a time on Young's lattice (docs/lattice.md)."""

@@ -1,0 +1,1 @@
+"""The algebra of traces, its parser, reordering and the named models. Knows no basis."""

@@ -1,0 +1,211 @@
+"""Gauge-invariant operators: polynomials in traces, with exact coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from ..errors import ExpressionError, ParameterError
+from ..support.display import Typeset
+from . import terms
+from .names import parameter_name
+from .printing import Latex, Plain
+from .scalars import ONE, ZERO, Scalar
+from .terms import MAX_LETTERS, MAX_TERMS, Term
+
+
+def check_size(count: int, letters: int) -> None:
+    """Refuse an expansion past the limits, before it is carried out."""
+    if letters > MAX_LETTERS:
+        raise ExpressionError(f"a term has more than the limit of {MAX_LETTERS} letters; use lower powers")
+    if count > MAX_TERMS:
+        raise ExpressionError(f"the expression expands to more than the limit of {MAX_TERMS:,} terms")
+
+
+def collect(pairs: Iterable[tuple[Any, Scalar]]) -> dict[Any, Scalar]:
+    """Add up the coefficients of equal keys, and drop the zeros."""
+    summands: dict[Any, list[Scalar]] = {}
+    for key, coefficient in pairs:
+        summands.setdefault(key, []).append(coefficient)
+    totals = ((key, parts[0] if len(parts) == 1 else Scalar.total(parts)) for key, parts in summands.items())
+    return {key: total for key, total in totals if total}
+
+
+class Operator(Typeset):
+    """A polynomial in traces of words in X, P, A and A†. Factors act in the order written.
+
+    Make one with `operator`, `model` or `tr`, and combine them with + − * / and powers. `==` compares the
+    written forms, up to moving letters that commute; compare `antinormal_order`s to decide true equality.
+
+    >>> from sage_schur import N, X, parameter, tr
+    >>> tr(X() ** 2) / 2 + parameter("g") * tr(X() ** 4) / N
+    tr(X^2)/2 + g*tr(X^4)/N
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number times an operator is left to __rmul__
+
+    def __init__(self, pairs: Iterable[tuple[Term, Scalar]] = ()) -> None:
+        self._coefficients: dict[Term, Scalar] = collect(pairs)
+
+    def terms(self) -> list[Operator]:
+        """The summands."""
+        return [Operator([pair]) for pair in summands(self)]
+
+    @property
+    def D(self) -> int:
+        """The highest index of a matrix, or 1."""
+        return 1 + max((species for term in self._coefficients for _, species in terms.letters(term)), default=0)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names in the coefficients, apart from N."""
+        return tuple(sorted({name for value in self._coefficients.values() for name in value.names()} - {"N"}))
+
+    def adjoint(self) -> Operator:
+        """The Hermitian conjugate, for real parameters.
+
+        >>> from sage_schur import operator
+        >>> operator("i*tr(A*A*Ad)").adjoint()
+        -i*tr(A*Ad^2)
+        """
+        return Operator((terms.adjoint(term), value.conjugate()) for term, value in summands(self))
+
+    def substitute(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> Operator:
+        """Give values, which may be formulas, to parameters or to N.
+
+        >>> from sage_schur import operator
+        >>> operator("g*tr(X^4)/N").substitute(g=0.1, N=3)
+        tr(X^4)/30
+        """
+        given = {parameter_name(name, "N"): value for name, value in {**(values or {}), **more}.items()}
+        if unknown := sorted(set(given) - {"N", *self.parameters}):
+            raise ParameterError(f"the operator has no parameter {unknown[0]}")
+        return substituted(self, {name: as_scalar(value) for name, value in given.items()})
+
+    def __eq__(self, other: Any) -> bool:
+        if isinstance(other, Operator):
+            return self._coefficients == other._coefficients
+        return not isinstance(other, str) and other == 0 and not self
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._coefficients.items())) if self else 0
+
+    def __bool__(self) -> bool:
+        return bool(self._coefficients)
+
+    def __neg__(self) -> Operator:
+        return scaled(self, -ONE)
+
+    def __add__(self, other: Any) -> Operator:
+        return NotImplemented if _defers(other) else total([self, as_operator(other)])
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Operator:
+        return NotImplemented if _defers(other) else self + -as_operator(other)
+
+    def __rsub__(self, other: Any) -> Operator:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Operator:
+        if _defers(other):
+            return NotImplemented
+        left, right = self._coefficients, as_operator(other)._coefficients
+        check_size(len(left) * len(right), degree(self) + max(map(terms.length, right), default=0))
+        return Operator((terms.product(s, t), a * b) for s, a in left.items() for t, b in right.items())
+
+    def __rmul__(self, other: Any) -> Operator:
+        return as_operator(other) * self
+
+    def __truediv__(self, other: Any) -> Operator:
+        return scaled(self, as_scalar(other).inverse())
+
+    def __rtruediv__(self, other: Any) -> Operator:
+        return as_operator(other) / self
+
+    def __pow__(self, exponent: Any) -> Operator:
+        power = as_scalar(exponent).as_fraction()
+        if not degree(self) and power is not None and power.denominator <= 2:
+            base = as_scalar(self)
+            return as_operator((base if power.denominator == 1 else base.sqrt()) ** power.numerator)
+        return whole_power(self, power, degree(self), as_operator(1))
+
+    def __repr__(self) -> str:
+        return Plain(self.D > 1).operator(self._coefficients)
+
+    def _latex_(self) -> str:
+        return Latex(self.D > 1).operator(self._coefficients)
+
+
+def _defers(other: Any) -> bool:
+    """Whether `other`, a matrix, knows better how to combine with an operator."""
+    return hasattr(other, "_words")
+
+
+def whole_power(base: Any, exponent: Fraction | None, letters: int, identity: Any) -> Any:
+    if exponent is None or exponent.denominator != 1 or exponent < 0:
+        raise ExpressionError("an exponent must be 0, 1, 2, …; on a number it may also be negative or a half")
+    check_size(1, max(letters, 1) * int(exponent))
+    for _ in range(int(exponent)):
+        identity = identity * base
+    return identity
+
+
+def summands(operator: Operator) -> Iterable[tuple[Term, Scalar]]:
+    return operator._coefficients.items()
+
+
+def degree(operator: Operator) -> int:
+    """The most letters in one term."""
+    return max((terms.length(term) for term, _ in summands(operator)), default=0)
+
+
+def kinds(operator: Operator) -> set[str]:
+    return {kind for term, _ in summands(operator) for kind, _ in terms.letters(term)}
+
+
+def total(operators: Iterable[Operator]) -> Operator:
+    return Operator(pair for operator in operators for pair in summands(operator))
+
+
+def scaled(operator: Operator, factor: Scalar) -> Operator:
+    return Operator((term, value * factor) for term, value in summands(operator))
+
+
+def substituted(operator: Operator, values: Mapping[str, Scalar]) -> Operator:
+    results = {value: value.substitute(values) for value in set(operator._coefficients.values())}
+    return Operator((term, results[value]) for term, value in summands(operator))
+
+
+def as_operator(value: Any) -> Operator:
+    """An operator as it is, or a number times the identity."""
+    if _defers(value):
+        raise ExpressionError(f"the matrix {value!s:.60} stands outside any trace; wrap it in tr( )")
+    return value if isinstance(value, Operator) else Operator([((), Scalar.of(value))])
+
+
+def as_scalar(value: Any) -> Scalar:
+    operator = as_operator(value)
+    if degree(operator):
+        raise ExpressionError(f"a number is needed in place of the operator {operator!s:.60}")
+    return operator._coefficients.get((), ZERO)
+
+
+def parameter(name: str) -> Operator:
+    """A real coupling, to be given a value later.
+
+    >>> parameter("g") / 2
+    g/2
+    """
+    return as_operator(Scalar.named(parameter_name(name)))
+
+
+def commutator(a: Any, b: Any) -> Any:
+    """ab − ba, of two matrices or two operators, in the order written.
+
+    >>> from sage_schur import X, tr
+    >>> tr(commutator(X(1), X(2)) ** 2)
+    -2*tr(X1^2*X2^2) + 2*tr(X1*X2*X1*X2)
+    """
+    return a * b - b * a

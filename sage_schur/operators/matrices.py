@@ -1,0 +1,196 @@
+"""Matrices of operators, which exist to be traced."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any
+
+from ..errors import ExpressionError
+from ..support.display import Typeset
+from ..support.numbers import integer, integers, listed
+from . import terms
+from .algebra import Operator, as_operator, as_scalar, check_size, collect, summands, whole_power
+from .printing import Latex, Plain
+from .scalars import ONE, RANK, Scalar
+from .terms import ADJOINT_KIND, MAX_MATRICES, Slot
+
+# Each factor is a letter, or a term: a product of traces that stands between the letters.
+Factors = tuple[Any, ...]
+
+
+def _is_letter(factor: Any) -> bool:
+    return isinstance(factor[0], str)
+
+
+def _length(factors: Factors) -> int:
+    return sum(1 if _is_letter(factor) else terms.length(factor) for factor in factors)
+
+
+class Matrix(Typeset):
+    """A polynomial in the N×N matrices X, P, A and A†. A number stands for that multiple of the identity.
+
+    >>> (X(1) + 2 * P(2)) * X(1)
+    X1^2 + 2*P2*X1
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(self, pairs: Iterable[tuple[Factors, Scalar]]) -> None:
+        self._words: dict[Factors, Scalar] = collect(pairs)
+
+    def adjoint(self) -> Matrix:
+        def conjugate(factor: Any) -> Any:
+            return (ADJOINT_KIND[factor[0]], factor[1]) if _is_letter(factor) else terms.adjoint(factor)
+
+        return Matrix((tuple(map(conjugate, word[::-1])), c.conjugate()) for word, c in self._words.items())
+
+    def _degree(self) -> int:
+        return max(map(_length, self._words), default=0)
+
+    def __neg__(self) -> Matrix:
+        return self * -1
+
+    def __add__(self, other: Any) -> Matrix:
+        return matrix_total([self, other])
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Matrix:
+        return self + -as_matrix(other)
+
+    def __rsub__(self, other: Any) -> Matrix:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Matrix:
+        right = as_matrix(other)
+        check_size(len(self._words) * len(right._words), self._degree() + right._degree())
+        return Matrix((u + v, a * b) for u, a in self._words.items() for v, b in right._words.items())
+
+    def __rmul__(self, other: Any) -> Matrix:
+        return as_matrix(other) * self
+
+    def __truediv__(self, other: Any) -> Matrix:
+        return self * as_scalar(other).inverse()
+
+    def __pow__(self, exponent: Any) -> Matrix:
+        return whole_power(self, as_scalar(exponent).as_fraction(), self._degree(), as_matrix(1))
+
+    def _printed(self, style: type[Plain]) -> str:
+        printer = style(any(_is_letter(factor) and factor[1] for word in self._words for factor in word))
+        summands = [
+            printer.scaled(c, printer.runs(printer.letter(f) if _is_letter(f) else printer.term(f) for f in word))
+            for word, c in self._words.items()
+        ]
+        return " + ".join(summands).replace("+ -", "- ") or "0"
+
+    def __repr__(self) -> str:
+        return self._printed(Plain)
+
+    def _latex_(self) -> str:
+        return self._printed(Latex)
+
+
+def as_matrix(value: Any) -> Matrix:
+    if isinstance(value, Matrix):
+        return value
+    return Matrix(((term,) if term else (), c) for term, c in summands(as_operator(value)))
+
+
+def matrix_total(matrices: Iterable[Any]) -> Matrix:
+    return Matrix(pair for matrix in matrices for pair in as_matrix(matrix)._words.items())
+
+
+def letter(kind: str, index: Any) -> Matrix:
+    return Matrix([(((kind, integer(index, "the index of a matrix", 1, MAX_MATRICES) - 1),), ONE)])
+
+
+def X(index: Any = 1) -> Matrix:
+    """The position matrix X_I = (A_I + A†_I)/√(2ω)."""
+    return letter("X", index)
+
+
+def P(index: Any = 1) -> Matrix:
+    """The momentum matrix P_I = i√(ω/2)(A†_I − A_I)."""
+    return letter("P", index)
+
+
+def A(index: Any = 1) -> Matrix:
+    """The annihilation matrix, with [A^l_k, A†^m_n] = δ^m_k δ^l_n."""
+    return letter("A", index)
+
+
+def Ad(index: Any = 1) -> Matrix:
+    """The creation matrix A†_I."""
+    return letter("Ad", index)
+
+
+def tr(matrix: Any) -> Operator:
+    """The trace, with tr(1) = N.
+
+    >>> tr(X() ** 2 + 1)
+    N + tr(X^2)
+    """
+    return tr_sigma([(1,)], matrix)
+
+
+def tr_sigma(sigma: Any, *matrices: Any) -> Operator:
+    """The paper's tr_σ(Y_1 ⊗ … ⊗ Y_n): the cycle (i, j, k) of σ gives tr(Y_i Y_j Y_k).
+
+    The factors act in the order Y_1, …, Y_n whatever σ is. Give σ as a list of cycles counted from 1, in
+    one-line notation, or as a Sage permutation.
+
+    >>> tr_sigma([(1, 2), (3, 4, 5)], *[X()] * 5)
+    tr(X^2)*tr(X^3)
+    >>> tr_sigma([(1, 3, 2, 4)], A(), A(), Ad(), Ad())
+    tr_sigma((1,3,2,4); A, A, Ad, Ad)
+    """
+    cycles = permutation_cycles(sigma, len(matrices))
+    factors = [as_matrix(matrix) for matrix in matrices]
+    check_size(math.prod(len(factor._words) for factor in factors), sum(factor._degree() for factor in factors))
+    return Operator(_traced(cycles, choice) for choice in product(*(f._words.items() for f in factors)))
+
+
+def _traced(
+    cycles: Sequence[Sequence[int]], choice: Sequence[tuple[Factors, Scalar]]
+) -> tuple[terms.Term, Scalar]:
+    position, closed = 0, []
+    chains: list[list[Slot]] = []
+    for word, _ in choice:
+        chains.append([])
+        for factor in word:
+            if _is_letter(factor):
+                chains[-1].append((factor[0], factor[1], position))
+            else:
+                closed += [[(k, s, position + p) for k, s, p in trace] for trace in factor]
+            position += _length((factor,))
+    traces = [[slot for j in cycle for slot in chains[j]] for cycle in cycles]
+    coefficient = choice[0][1] if choice else ONE
+    for factor in [c for _, c in choice[1:]] + [RANK] * traces.count([]):
+        coefficient = coefficient * factor
+    return terms.canonical(filter(None, closed + traces)), coefficient
+
+
+def permutation_cycles(sigma: Any, n: int) -> list[tuple[int, ...]]:
+    """All cycles of a permutation of 1, …, n, counted from 0, whichever way it is given.
+
+    >>> permutation_cycles([2, 1, 3], 3), permutation_cycles([(1, 2)], 3)
+    ([(0, 1), (2,)], [(0, 1), (2,)])
+    """
+    items = listed(sigma.cycle_tuples() if hasattr(sigma, "cycle_tuples") else sigma)
+    if all(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+        cycles = [integers(item, "a point of a permutation", 1) for item in items]
+        moves = [(a, b) for cycle in cycles for a, b in zip(cycle, cycle[1:] + cycle[:1])]
+    else:
+        moves = list(enumerate(integers(items, "a point of a permutation", 1), 1))
+    image = {a: a for a in range(1, n + 1)} | dict(moves)
+    if len(dict(moves)) < len(moves) or sorted(image.values()) != list(range(1, n + 1)):
+        raise ExpressionError(f"{sigma!s:.60} is not a permutation of 1 to {n}")
+    result = []
+    while image:
+        cycle = [next(iter(image))]
+        while (following := image.pop(cycle[-1])) != cycle[0]:
+            cycle.append(following)
+        result.append(tuple(point - 1 for point in cycle))
+    return result

@@ -1,0 +1,290 @@
+"""Exact coefficients, without Sage: polynomials over Q in names, square roots and inverses.
+
+The form is canonical for Laurent polynomials in the names over Q(i, √2, √3, …). Other roots and inverses,
+such as sqrt(1 + g) and 1/(N² − 1), are carried whole until their names get values.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from ..errors import ExpressionError
+from ..support.numbers import rational
+
+# ("name", text), ("root", items) or ("inverse", items), where `items` are those of the scalar inside.
+Atom = tuple[str, Any]
+Monomial = tuple[tuple[Atom, int], ...]
+
+FREQUENCY_NAME = "<frequency>"  # no parameter can be spelled so
+RANK_ATOM: Atom = ("name", "N")
+IMAGINARY_ATOM: Atom = ("root", (((), Fraction(-1)),))
+_POSITIVE = {RANK_ATOM, ("name", FREQUENCY_NAME)}
+
+MAX_BITS = 12_000  # Python refuses to print integers of over 4,300 digits
+MAX_PRODUCTS = 100_000
+MAX_EXPONENT = 10_000
+
+
+class Scalar:
+    """An exact number or formula that commutes with everything. Names stand for real numbers.
+
+    >>> g = Scalar.named("g")
+    >>> ((g + 1) ** 2 - g * g).substitute({"g": Scalar.of(8).sqrt() ** 2}).as_fraction()
+    Fraction(17, 1)
+    """
+
+    __slots__ = ("terms",)
+
+    def __init__(self, terms: Mapping[Monomial, Fraction]) -> None:
+        self.terms = {monomial: value for monomial, value in terms.items() if value}
+
+    @staticmethod
+    def of(value: Any) -> Scalar:
+        """Convert a number of Python, NumPy or Sage, or a formula in Sage's symbolic ring."""
+        if isinstance(value, Scalar):
+            return value
+        if type(value) in (int, Fraction):
+            return Scalar({(): Fraction(value)})
+        if hasattr(value, "operands"):
+            return _from_symbolic(value)
+        if not isinstance(value, numbers.Real) and hasattr(value, "imag"):
+            real, imaginary = (part() if callable(part) else part for part in (value.real, value.imag))
+            if imaginary:
+                return Scalar.of(real) + IMAGINARY * Scalar.of(imaginary)
+            value = real
+        return Scalar({(): rational(value, "a coefficient")})
+
+    @staticmethod
+    def named(name: str) -> Scalar:
+        return _atom(("name", name))
+
+    @staticmethod
+    def total(summands: Iterable[Scalar]) -> Scalar:
+        terms: dict[Monomial, Fraction] = {}
+        for summand in summands:
+            for monomial, value in summand.terms.items():
+                terms[monomial] = terms[monomial] + value if monomial in terms else value
+        return Scalar(terms)
+
+    def items(self) -> tuple[tuple[Monomial, Fraction], ...]:
+        return tuple(sorted(self.terms.items()))
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scalar) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def __add__(self, other: Scalar | int | Fraction) -> Scalar:
+        return Scalar.total((self, Scalar.of(other)))
+
+    def __neg__(self) -> Scalar:
+        return Scalar({monomial: -value for monomial, value in self.terms.items()})
+
+    def __sub__(self, other: Scalar | int | Fraction) -> Scalar:
+        return self + -Scalar.of(other)
+
+    def __mul__(self, other: Scalar | int | Fraction) -> Scalar:
+        if not isinstance(other, Scalar):
+            return self if other == 1 else Scalar({m: value * other for m, value in self.terms.items()})
+        if len(self.terms) * len(other.terms) > MAX_PRODUCTS:
+            raise ExpressionError(f"a coefficient expands to over {MAX_PRODUCTS:,} terms; simplify it")
+        terms: dict[Monomial, Fraction] = {}
+        for left, a in self.terms.items():
+            for right, b in other.terms.items():
+                product = a * b
+                if max(product.numerator.bit_length(), product.denominator.bit_length()) > MAX_BITS:
+                    raise ExpressionError(f"a coefficient has over {MAX_BITS} bits; use smaller numbers")
+                for monomial, c in _multiply(left, right) if left and right else ((left or right, 1),):
+                    value = product if c == 1 else product * c
+                    terms[monomial] = terms[monomial] + value if monomial in terms else value
+        return Scalar(terms)
+
+    def __truediv__(self, other: Scalar | int | Fraction) -> Scalar:
+        return self * Scalar.of(other).inverse()
+
+    def __pow__(self, exponent: int) -> Scalar:
+        if abs(exponent) > MAX_EXPONENT:
+            raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
+        if exponent <= 0:
+            return self.inverse() ** -exponent if exponent else ONE
+        if exponent == 1:
+            return self
+        half = self ** (exponent // 2)
+        return half * half * self if exponent % 2 else half * half
+
+    def inverse(self) -> Scalar:
+        if self.vanishes():
+            raise ExpressionError("division by zero; check the denominators and the values of the parameters")
+        if len(self.terms) > 1:
+            conjugate = self.conjugate()
+            if conjugate != self:  # keep denominators real, so that i stays in the open
+                return conjugate * _real_inverse(self * conjugate)
+            return _real_inverse(self)
+        ((monomial, value),) = self.terms.items()
+        result = Scalar({tuple((atom, -n) for atom, n in monomial if atom[0] == "name"): 1 / value})
+        for atom, n in monomial:
+            if atom[0] == "root":
+                result = result * _atom(atom) / inside(atom)
+            elif atom[0] == "inverse":
+                result = result * inside(atom) ** n
+        return result
+
+    def sqrt(self) -> Scalar:
+        """The principal root. Only factors known to be positive leave it: sqrt(m²) is not m."""
+        if self != self.conjugate():
+            raise ExpressionError("sqrt( ) takes a real number; write a complex root as a + i*b")
+        if self.vanishes():
+            return ZERO
+        if not self.names() and complex(self).real < 0:
+            return IMAGINARY * (-self).sqrt()
+        if len(self.terms) > 1:
+            return _atom(("root", self.items()))
+        ((monomial, value),) = self.terms.items()
+        result = _integer_root(abs(value.numerator)) / _integer_root(value.denominator)
+        for atom, n in monomial:
+            if atom in _POSITIVE:
+                result = result * _atom(atom) ** (n // 2) * _atom(("root", _atom(atom).items())) ** (n % 2)
+        rest = Scalar({tuple(factor for factor in monomial if factor[0] not in _POSITIVE): value / abs(value)})
+        return result if rest == ONE else result * _atom(("root", rest.items()))
+
+    def conjugate(self) -> Scalar:
+        """i → −i. The root of a formula counts as real until its names have values."""
+        return Scalar({m: -value if (IMAGINARY_ATOM, 1) in m else value for m, value in self.terms.items()})
+
+    def names(self) -> set[str]:
+        atoms = {atom for monomial in self.terms for atom, _ in monomial}
+        return {name for atom in atoms for name in ({atom[1]} if atom[0] == "name" else inside(atom).names())}
+
+    def substitute(self, values: Mapping[str, Scalar]) -> Scalar:
+        def replaced(atom: Atom) -> Scalar:
+            if atom[0] == "name":
+                return values.get(atom[1], _atom(atom))
+            content = inside(atom).substitute(values)
+            return content.sqrt() if atom[0] == "root" else content.inverse()
+
+        return Scalar.total(
+            math.prod((replaced(atom) ** n for atom, n in monomial), start=Scalar({(): value}))  # type: ignore
+            for monomial, value in self.terms.items()
+        )
+
+    def as_fraction(self) -> Fraction | None:
+        """The value, if it is rational."""
+        return self.terms.get((), Fraction(0)) if all(not monomial for monomial in self.terms) else None
+
+    def vanishes(self) -> bool:
+        """Whether this is zero. Numbers outside the canonical form, like nested roots, are judged to rounding."""
+        if len(self.terms) < 2 or self.names():
+            return not self.terms
+        if all(_is_prime_root(atom) for monomial in self.terms for atom, _ in monomial):
+            return False
+        parts = [complex(Scalar({monomial: value})) for monomial, value in self.terms.items()]
+        return abs(sum(parts)) <= 1e-15 * sum(map(abs, parts))
+
+    def __complex__(self) -> complex:
+        total = 0j
+        try:
+            for monomial, value in self.terms.items():
+                total += float(value) * math.prod(_numeric(atom) ** n for atom, n in monomial)
+        except (OverflowError, ZeroDivisionError):
+            total = complex(math.inf)
+        if not abs(total) < 1e150:
+            raise ExpressionError("a coefficient is too large for floating point; rescale the expression")
+        return total
+
+
+def inside(atom: Atom) -> Scalar:
+    """The scalar under a root or an inverse."""
+    return Scalar(dict(atom[1]))
+
+
+def _atom(atom: Atom) -> Scalar:
+    return Scalar({((atom, 1),): Fraction(1)})
+
+
+def _real_inverse(scalar: Scalar) -> Scalar:
+    return scalar.inverse() if len(scalar.terms) < 2 else _atom(("inverse", scalar.items()))
+
+
+@lru_cache(maxsize=1 << 14)
+def _multiply(left: Monomial, right: Monomial) -> tuple[tuple[Monomial, Fraction], ...]:
+    powers = dict(left)
+    squared = []
+    for atom, n in right:
+        powers[atom] = powers.get(atom, 0) + n
+        if atom[0] == "root" and powers[atom] == 2:
+            powers[atom] = 0
+            squared.append(inside(atom))
+        if abs(powers[atom]) > MAX_EXPONENT:
+            raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
+    result = Scalar({tuple(sorted((atom, n) for atom, n in powers.items() if n)): Fraction(1)})
+    for square in squared:
+        result = result * square
+    return tuple(result.terms.items())
+
+
+_LARGEST_TRIAL_DIVISOR = 1000
+
+
+@lru_cache(maxsize=1 << 12)
+def _integer_root(n: int) -> Scalar:
+    outside, under = 1, []
+    for divisor in range(2, min(math.isqrt(n), _LARGEST_TRIAL_DIVISOR) + 1):
+        while n % divisor**2 == 0:
+            n, outside = n // divisor**2, outside * divisor
+        if n % divisor == 0:
+            n //= divisor
+            under.append(divisor)
+    if math.isqrt(n) ** 2 == n:
+        outside *= math.isqrt(n)
+    else:
+        under.append(n)
+    return Scalar({tuple((("root", (((), Fraction(p)),)), 1) for p in sorted(under)): Fraction(outside)})
+
+
+def _is_prime_root(atom: Atom) -> bool:
+    value = inside(atom).as_fraction()
+    return atom[0] == "root" and value is not None and value < _LARGEST_TRIAL_DIVISOR**2
+
+
+def _numeric(atom: Atom) -> complex:
+    if atom[0] == "name":
+        raise ExpressionError(f"{atom[1]} has no value")
+    if atom == IMAGINARY_ATOM:
+        return 1j
+    content = complex(inside(atom)).real
+    return math.sqrt(content) if atom[0] == "root" else 1 / content
+
+
+def _from_symbolic(expression: Any) -> Scalar:
+    if expression.is_symbol():
+        return Scalar.named(str(expression))
+    if expression.is_numeric():
+        return Scalar.of(expression.pyobject())
+    operation = getattr(expression.operator(), "__name__", "")
+    if operation in ("add_vararg", "mul_vararg"):
+        operands = [_from_symbolic(operand) for operand in expression.operands()]
+        return Scalar.total(operands) if operation == "add_vararg" else math.prod(operands, start=ONE)  # type: ignore
+    if operation == "pow":
+        base, exponent = map(_from_symbolic, expression.operands())
+        power = exponent.as_fraction()
+        if power is not None and power.denominator <= 2:
+            return (base if power.denominator == 1 else base.sqrt()) ** power.numerator
+    if expression.variables():
+        raise ExpressionError(f"{expression} is not built from + - * / and square roots")
+    return Scalar.of(complex(expression))
+
+
+ZERO = Scalar({})
+ONE = Scalar.of(1)
+IMAGINARY = _atom(IMAGINARY_ATOM)
+RANK = _atom(RANK_ATOM)
+FREQUENCY = Scalar.named(FREQUENCY_NAME)

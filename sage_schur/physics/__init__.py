@@ -1,0 +1,1 @@
+"""Spectra, convergence, evolution, thermal states, fermions and sweeps."""

@@ -1,0 +1,61 @@
+"""How much memory a job may take."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import ParameterError, TooLargeError
+from .numbers import real
+
+_UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+
+def memory_limit(max_memory: Any = None) -> float:
+    """The bytes allowed: `max_memory`, or else what the machine, its container and `ulimit -v` leave.
+
+    A bare number counts gigabytes if it is under 10,000, and bytes otherwise.
+
+    >>> memory_limit("500 MB"), memory_limit(8)
+    (500000000.0, 8000000000.0)
+    """
+    if max_memory is None:
+        return _machine_limit()
+    match = re.fullmatch(r"([^a-z]*(?:e\d+)?)\s*(?:([kmgt])(i?))?(b?)", str(max_memory).strip().lower())
+    if not match:
+        raise ParameterError(f"the memory limit must be a size such as 8GB or 500MB, not {max_memory!r:.40}")
+    size = real(match[1], "the memory limit", positive=True)
+    if match[3]:
+        return size * 1024 ** list(_UNITS).index(match[2])
+    return size * (_UNITS[match[2] or ""] if match[2] or match[4] or size >= 1e4 else 1e9)
+
+
+def _machine_limit() -> float:
+    limits = [0.9 * psutil.virtual_memory().total]
+    try:
+        limits.append(0.9 * int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        limits.append(limits[0])  # no container limit
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
+        if address_space > 0:
+            limits.append(address_space - process.memory_info().vms)
+    return float(min(limits))
+
+
+def size_text(size: float) -> str:
+    """
+    >>> size_text(2.5e9), size_text(3e7)
+    ('2.5 GB', '30 MB')
+    """
+    size = min(size, 1e300)
+    return f"{size / 1e9:.3g} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
+def require_memory(needed: float, job: str, cure: str, max_memory: Any = None) -> None:
+    """Refuse a job, before it allocates, if it would pass the limit."""
+    limit = memory_limit(max_memory)
+    if needed > limit:
+        raise TooLargeError(f"{job} needs about {size_text(needed)}, and {size_text(limit)} is allowed; {cure}")

@@ -1,0 +1,119 @@
+"""Conversion of what users pass (Python's, NumPy's or Sage's numbers, or text) to plain numbers."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ParameterError
+
+Array = NDArray[Any]
+
+# Three digits of exponent at most: 1e999999999 would take minutes to expand.
+_DECIMAL = r"(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
+_NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+
+
+def rational(value: Any, name: str) -> Fraction:
+    """The exact value of a real number. A float stands for the decimal that it prints as.
+
+    >>> rational(0.1, "g"), rational("3/4", "g")
+    (Fraction(1, 10), Fraction(3, 4))
+    """
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        match = _NUMBER.fullmatch(text)
+        if match and Fraction(match[2] or 1):
+            return Fraction(match[1]) / Fraction(match[2] or 1)
+        hint = f"; write {text.replace(',', '.')}" if re.fullmatch(r"-?\d+,\d+", text) else ""
+        raise ParameterError(f"{name} must be a finite number like 2, 0.5 or 1/3, not {value[:40]!r}{hint}")
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        parts: tuple[Any, Any] = (value.numerator, value.denominator)
+        return Fraction(*(int(part() if callable(part) else part) for part in parts))  # Sage's are methods
+    try:
+        number = math.nan if isinstance(value, bool | np.bool_ | np.complexfloating) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ParameterError(f"{name} must be a finite real number, not {value!r:.40}")
+    return Fraction(repr(number))
+
+
+def integer(value: Any, name: str, least: int = 0, most: int = 10**9) -> int:
+    """A whole number between `least` and `most`.
+
+    >>> integer("12", "the cutoff")
+    12
+    """
+    number = rational(value, name)
+    if number.denominator != 1:
+        raise ParameterError(f"{name} must be a whole number, not {value}")
+    if not least <= number <= most:
+        bound = f"at least {least}" if number < least else f"at most {most}"
+        raise ParameterError(f"{name} must be {bound}, not {value!s:.40}")
+    return int(number)
+
+
+def real(value: Any, name: str, positive: bool = False) -> float:
+    """A float whose square is finite too."""
+    number = rational(value, name)
+    if positive and number <= 0:
+        raise ParameterError(f"{name} must be positive, not {value}")
+    if number and not 1e-100 <= abs(number) <= 1e100:
+        raise ParameterError(f"{name} must lie between 1e-100 and 1e100 in size, not {value!s:.40}")
+    return float(number)
+
+
+def listed(values: Any) -> list[Any]:
+    """The items of a collection or of comma-separated text. A single number is a list of one."""
+    if isinstance(values, str):
+        return values.split(",")
+    try:
+        return [values] if isinstance(values, numbers.Number) else list(values)
+    except TypeError:
+        return [values]
+
+
+def integers(values: Any, name: str, least: int = 0, most: int = 10**9) -> tuple[int, ...]:
+    return tuple(integer(value, name, least, most) for value in listed(values))
+
+
+def reals(values: Any, name: str) -> Array:
+    """A non-empty array of finite floats."""
+    items = listed(values)
+    if not items:
+        raise ParameterError(f"{name} must hold at least one number")
+    return np.array([real(value, name) for value in items])
+
+
+def choice(value: Any, name: str, options: Sequence[str]) -> str:
+    """The option that `value` spells, in any case."""
+    for option in options:
+        if str(value).strip().lower() == option.lower():
+            return option
+    raise ParameterError(f"{name} must be one of {', '.join(options)}, not {value!r:.40}")
+
+
+def starts(sizes: Iterable[int] | Array) -> Array:
+    """Where blocks of the given sizes begin when laid end to end, followed by their total.
+
+    >>> starts([2, 0, 3]).tolist()
+    [0, 2, 2, 5]
+    """
+    counted = sizes if isinstance(sizes, np.ndarray) else np.fromiter(sizes, np.int64)
+    return np.concatenate(([0], np.cumsum(counted, dtype=np.int64)))
+
+
+def ranges(begins: Array, ends: Array) -> Array:
+    """The ranges begins[j] to ends[j], one after the other.
+
+    >>> ranges(np.array([1, 7]), np.array([3, 8])).tolist()
+    [1, 2, 7]
+    """
+    at = starts(ends - begins)
+    return np.arange(at[-1]) + np.repeat(begins - at[:-1], ends - begins)

@@ -1,0 +1,1 @@
+"""Shapes, labels and the counting of singlets."""

@@ -1,0 +1,212 @@
+"""How many singlets each level has, with no basis built and without importing Sage.
+
+The count at level n is Σ_R ⟨s_R, s_R[D·x]⟩ over shapes of at most N rows, which is Σ m² over all blocks.
+The matrix G_n = ⟨s_R, s_S[D·x]⟩ obeys Newton's recursion n G_n = D Σ_k p_k G_{n−k} p_kᵀ, where p_k
+multiplies by a power sum. That takes a fraction of the time of the Littlewood–Richardson sum in
+`symmetric_functions`, against which it is checked.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import accumulate, count
+from typing import Any
+
+import numpy as np
+
+from ..errors import TooLargeError
+from ..support.modular import from_residues, primes_for
+from ..support.numbers import Array
+from ..support.progress import progress
+from .shapes import MAX_BOXES, partitions
+
+_EXACT_WORK = 2e10  # operations, about a minute
+_ESTIMATE_WORK = 2e8
+
+
+def partition_counts(rows: int, top: int) -> list[int]:
+    """The number of shapes with at most `rows` rows, for 0 to `top` boxes.
+
+    >>> partition_counts(2, 5)
+    [1, 1, 2, 2, 3, 3]
+    """
+    return _euler_product(1, min(rows, top), top)
+
+
+@lru_cache(maxsize=32)
+def _euler_product(D: int, factors: int, top: int) -> list[int]:
+    """The series of ∏_{k ≤ factors} 1/(1 − D t^k)."""
+    series = np.zeros(top + 1, object)
+    series[0] = 1
+    for k in range(1, factors + 1):
+        for start in range(k, top + 1, k):
+            stop = min(start + k, top + 1)
+            series[start:stop] += series[start - k : stop - k] if D == 1 else D * series[start - k : stop - k]
+    return series.tolist()
+
+
+def _closed_form(D: int, N: int, top: int) -> list[int] | None:
+    if D == 1 or top <= N:
+        return _euler_product(D, min(N, top), top)
+    if N > 2:
+        return None
+    series = [1] + [0] * top
+    if N == 2:  # spin 0 is weight 0 minus weight 1, among D raising and D lowering modes
+        series = [math.comb(n // 2 + D - 1, D - 1) * math.comb((n + 1) // 2 + D - 1, D - 1) for n in range(top + 1)]
+        series = [(-1) ** n * weight for n, weight in enumerate(series)]
+    for _ in range(N * D):  # the modes on the diagonal
+        series = list(accumulate(series))
+    return series
+
+
+def _power_sum(n: int, k: int, N: int) -> Any:
+    """Multiplication by p_k from level n − k to n: move one bead by k places (Murnaghan–Nakayama)."""
+    import scipy.sparse as sp
+
+    targets = _beads(n, N)
+    entries = []
+    for column, beads in enumerate(_beads(n - k, N)):
+        for b in range(beads.bit_length()):
+            if beads >> b & 1 and not beads >> (b + k) & 1:
+                jumped = (beads >> (b + 1) & ((1 << (k - 1)) - 1)).bit_count()
+                entries.append((targets[beads ^ (1 << b) ^ (1 << (b + k))], column, (-1) ** jumped))
+    rows, columns, signs = np.array(entries).T
+    return sp.csr_array((signs, (rows, columns)), (len(targets), len(_beads(n - k, N))))
+
+
+@lru_cache(maxsize=256)
+def _beads(n: int, N: int) -> dict[int, int]:
+    padded = (shape + (0,) * (N - len(shape)) for shape in partitions(n, N))
+    return {sum(1 << (x + N - 1 - i) for i, x in enumerate(shape)): j for j, shape in enumerate(padded)}
+
+
+def _primes(D: int, N: int, top: int) -> list[int]:
+    bound = min(_euler_product(D, top, top)[-1], math.comb(top + D * N * N - 1, top))
+    return primes_for(bound, below=2**40)
+
+
+def _newton_counts(D: int, N: int, top: int) -> Iterator[int]:
+    primes = _primes(D, N, top)
+    grams = [[np.ones((1, 1), np.int64)] for _ in primes]  # (n!) G_n would overflow, so divide modulo a prime
+    yield 1
+    for n in range(1, top + 1):
+        steps = [_power_sum(n, k, N) for k in range(1, n + 1)]
+        for G, prime in zip(grams, primes):
+            total = sum(p @ (p @ G[n - k]).T for k, p in enumerate(steps, 1)) * D % prime
+            G.append((total + prime * (-total * pow(prime, -1, n) % n)) // n)
+        yield int(from_residues([np.trace(G[n])[None] % p for G, p in zip(grams, primes)], primes)[0])
+
+
+def _reach(D: int, N: int, top: int, work: float) -> int:
+    """The highest level, up to `top`, that the recursion reaches with the given work."""
+    sizes = partition_counts(N, min(top, 300))
+    costs = accumulate(n * (size * size * 2 * min(N, 5) + size * N * 60) for n, size in enumerate(sizes))
+    return max(n for n, cost in enumerate(costs) if cost <= work)
+
+
+@lru_cache(maxsize=128)
+def unitary_counts(D: int, N: int, top: int) -> list[int]:
+    """The exact number of U(N) singlets at each level from 0 to `top`.
+
+    >>> unitary_counts(2, 3, 6)
+    [1, 2, 6, 14, 29, 56, 107]
+    """
+    if counts := _closed_form(D, N, top):
+        return counts
+    if (reach := max(N, _reach(D, N, top, _EXACT_WORK))) < top:
+        raise TooLargeError(
+            f"for {D} matrices at N = {N} exact counts stop at cutoff {reach}; "
+            f"cutoff {top} has {count_text(estimated_total(D, N, top), exact=False)} states"
+        )
+    counts = []
+    with progress("counting") as report:
+        for n, number in enumerate(_newton_counts(D, N, top)):
+            counts.append(number)
+            report((n / top) ** 6)
+    return counts
+
+
+def remove_u1(counts: list[int], D: int) -> list[int]:
+    """SU(N) from U(N): multiply the series by (1 − t)^D."""
+    for _ in range(D):
+        counts = [number - below for number, below in zip(counts, [0, *counts])]
+    return counts
+
+
+def exact_reach(D: int, N: int, top: int) -> int:
+    """The highest level that `estimated_counts` counts exactly."""
+    if N <= 2 or (D == 1 and min(N, top) * top <= 1e6):
+        return top
+    return min(top, 400 if D == 1 else max(min(N, 400), _reach(D, N, top, _ESTIMATE_WORK)))
+
+
+def estimated_counts(D: int, N: int, top: int) -> list[float]:
+    """U(N) singlets at each level, within a second: exact as far as that is quick, then extrapolated."""
+    known = exact_reach(D, N, top)
+    counts: list[float] = [min(number, 10**250) for number in unitary_counts(D, N, known)]
+    if known < top:
+        # Continue as (n + c)^d, with d + 1 the Krull dimension, which is the true growth for large n.
+        d = (D - 1) * N * N if D > 1 else min(N - 1, 30)
+        c = 1 / math.expm1(max(math.log(counts[-1] / counts[-2]), 1e-9) / d) - known + 1
+        for n in range(known + 1, top + 1):
+            counts.append(min(counts[-1] * math.exp(d * math.log1p(1 / (n - 1 + c))), 1e250))
+    return counts
+
+
+def estimated_total(D: int, N: int, top: int) -> float:
+    return sum(estimated_counts(D, N, top))
+
+
+def count_text(number: float, exact: bool) -> str:
+    """
+    >>> count_text(913638, True), count_text(2.5e20, False)
+    ('913,638', 'about 2.5e+20')
+    """
+    if number >= 1e250:
+        return "over 1e+250"
+    return f"{int(number):,}" if exact and number < 1e18 else f"about {number:.2g}"
+
+
+def polya_counts(caps: tuple[int, ...]) -> Array:
+    """Singlets for N ≥ n at all degrees up to `caps`, as floats: the series of ∏_k 1/(1 − Σ_I x_I^k).
+
+    >>> int(polya_counts((7, 7))[7, 7])
+    9142
+    """
+    series = np.zeros([cap + 1 for cap in caps])
+    series.flat[0] = 1
+    for k in range(1, max(caps) + 1):
+        term = series
+        for _ in range(sum(cap // k for cap in caps)):  # the geometric series, one power at a time
+            following = np.zeros_like(series)
+            for I in range(len(caps)):
+                np.moveaxis(following, I, 0)[k:] += np.moveaxis(term, I, 0)[:-k]
+            term = following
+            series = series + term
+    return series
+
+
+def estimated_below(N: int, caps: tuple[int, ...]) -> float:
+    """An upper estimate of the U(N) singlets at all degrees up to `caps`."""
+    occupied = tuple(cap for cap in caps if cap) or (0,)
+    total = estimated_total(len(occupied), N, sum(caps))
+    if total > 1e4 and math.prod(cap + 1 for cap in occupied) * sum(caps) <= 3e6:
+        total = min(total, float(polya_counts(occupied).sum()))
+    return total
+
+
+def cutoff_within(states: int, D: int, N: int, group: str) -> int | None:
+    """The largest cutoff with fewer than `states` singlets, or None if no cutoff up to the limit passes it."""
+    scale = 1.0
+    for _ in count():
+        # Start from the estimate, since the exact count of a needlessly high level is the expensive part.
+        guesses = accumulate(estimated_counts(D, N, MAX_BOXES if N <= 2 or D == 1 else 300))
+        top = next((n for n, total in enumerate(guesses) if total >= states * scale), MAX_BOXES)
+        counts = unitary_counts(D, N, top)
+        totals = list(accumulate(remove_u1(counts, D) if group == "SU" else counts))
+        if totals[-1] >= states:
+            return next(n for n, total in enumerate(totals) if total >= states) - 1
+        if top == MAX_BOXES:
+            break
+        scale = max(scale * 1.1, sum(counts) / totals[-1])
+    return None
