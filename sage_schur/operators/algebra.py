@@ -11,7 +11,7 @@ from ..support.display import Typeset
 from . import terms
 from .names import parameter_name
 from .printing import Latex, Plain
-from .scalars import ONE, ZERO, Scalar
+from .scalars import ONE, RANK, ZERO, Scalar
 from .terms import MAX_LETTERS, MAX_TERMS, Term
 
 
@@ -209,3 +209,6 @@ def commutator(a: Any, b: Any) -> Any:
     -2*tr(X1^2*X2^2) + 2*tr(X1*X2*X1*X2)
     """
     return a * b - b * a
+
+
+N = as_operator(RANK)  # the size of the matrices, as a coefficient

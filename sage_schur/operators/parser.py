@@ -185,7 +185,7 @@ class _Parser:
         try:
             return _number(rational(token.text, "a number"))
         except ParameterError:
-            raise self.error(token, "a number has over 400 digits, or an exponent past 999") from None
+            raise self.error(token, "a number has over 4000 digits, or an exponent past 999") from None
 
     def atom(self) -> Node:
         if token := self.take("number", "fraction"):

@@ -76,9 +76,9 @@ def parameter_value(value: Any, name: str) -> Scalar:
 
 
 def parameter_values(
-    given: Mapping[Any, Any] | None, defaults: Mapping[str, Any], used: Iterable[str]
+    given: Mapping[Any, Any] | None, defaults: Mapping[str, Any], used: Iterable[str], complete: bool = True
 ) -> dict[str, Scalar]:
-    """Values for all names in `used`. A missing name and a needless one are both likely slips."""
+    """Values for the names in `used`, all of them if `complete`. A needless name is likely a slip."""
     needed = set(used)
     values = {name: Scalar.of(value) for name, value in defaults.items()}
     if not isinstance(given or {}, Mapping):
@@ -92,7 +92,7 @@ def parameter_values(
             known = ", ".join(sorted(needed | set(defaults))) or "none"
             raise ParameterError(f"no expression has a parameter {name} (their parameters: {known})")
         values[name] = parameter_value(value, name)
-    if missing := sorted(needed - set(values)):
+    if complete and (missing := sorted(needed - set(values))):
         name = missing[0]
         hint = "; the letters are X, P, A and Ad, and the imaginary unit is i" if name[0].isupper() else ""
         raise ParameterError(

@@ -50,6 +50,11 @@ class Symmetries:
             shifts |= {tuple(2 * (I == species) for I in range(D)) for species in free}
         self.shifts = sorted(shifts - {(0,) * D})
 
+    def created(self) -> set[Shift]:
+        """The degrees that the operator creates from the vacuum; of a long term, only the highest."""
+        found = (terms.letters(term) for term, _ in summands(self._short + self._long))
+        return {degree_shift(letters, self.D) for letters in found if all(kind != "A" for kind, _ in letters)}
+
     def sector_keys(self, degrees: Array, modulo: int = 0) -> Array:
         """For each row of degrees, one that stands for its sector. With `modulo`, degrees count modulo it."""
         extra = [tuple(modulo * (I == J) for I in range(self.D)) for J in range(self.D)]

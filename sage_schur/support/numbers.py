@@ -15,7 +15,7 @@ from ..errors import ParameterError
 Array = NDArray[Any]
 
 # Three digits of exponent at most: 1e999999999 would take minutes to expand.
-_DECIMAL = r"(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
+_DECIMAL = r"(?:\d{1,4000}(?:\.\d{0,4000})?|\.\d{1,4000})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 
 

@@ -1,6 +1,5 @@
 """The restricted Schur basis |R, r, a, b⟩: its labels, their order and their norms."""
 
-import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -200,12 +199,3 @@ def _shared_basis(D: int, rows: int, top: int, caps: tuple[int, ...] | None) -> 
 def basis_for(D: int, N: int, top: int, caps: tuple[int, ...] | None = None) -> Basis:
     """The basis of U(N). The last few are kept, and every N above `top` shares one."""
     return _shared_basis(D, min(N, top + 1), top, caps)
-
-
-def log_norms(labels: list[Label], N: int) -> Array:
-    """The logarithm of the norm of each of the paper's states. The norms themselves overflow."""
-    logs: dict[Any, float] = {}
-    for R, r, _, _ in labels:
-        if (R, r) not in logs:
-            logs[R, r] = math.log(content_product(R, N) * hook_product(R)) - math.log(hook_product(*r))
-    return np.array([logs[label[:2]] for label in labels]) / 2

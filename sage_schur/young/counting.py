@@ -9,7 +9,7 @@ multiplies by a power sum. That takes a fraction of the time of the Littlewood�
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate, count
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,7 @@ def _closed_form(D: int, N: int, top: int) -> list[int] | None:
     return series
 
 
+@lru_cache(maxsize=4096)
 def _power_sum(n: int, k: int, N: int) -> Any:
     """Multiplication by p_k from level n − k to n: move one bead by k places (Murnaghan–Nakayama)."""
     import scipy.sparse as sp
@@ -195,18 +196,19 @@ def estimated_below(N: int, caps: tuple[int, ...]) -> float:
     return total
 
 
-def cutoff_within(states: int, D: int, N: int, group: str) -> int | None:
-    """The largest cutoff with fewer than `states` singlets, or None if no cutoff up to the limit passes it."""
-    scale = 1.0
-    for _ in count():
-        # Start from the estimate, since the exact count of a needlessly high level is the expensive part.
-        guesses = accumulate(estimated_counts(D, N, MAX_BOXES if N <= 2 or D == 1 else 300))
-        top = next((n for n, total in enumerate(guesses) if total >= states * scale), MAX_BOXES)
+def cutoff_within(states: int, D: int, N: int, group: str) -> int:
+    """The largest cutoff with fewer than `states` singlets.
+
+    >>> cutoff_within(10**6, 1, 2, "U")
+    1997
+    """
+    top = 0
+    while top < MAX_BOXES:
+        # Creep up where a needlessly high level would be the expensive part, and else double.
+        cheap = D == 1 or N <= 2
+        top = min(MAX_BOXES, 2 * top + 1 if cheap else top + 1 + top // 8)
         counts = unitary_counts(D, N, top)
-        totals = list(accumulate(remove_u1(counts, D) if group == "SU" else counts))
-        if totals[-1] >= states:
-            return next(n for n, total in enumerate(totals) if total >= states) - 1
-        if top == MAX_BOXES:
-            break
-        scale = max(scale * 1.1, sum(counts) / totals[-1])
-    return None
+        for n, total in enumerate(accumulate(remove_u1(counts, D) if group == "SU" else counts)):
+            if total >= states:
+                return n - 1
+    raise TooLargeError(f"every cutoff up to the limit of {MAX_BOXES} has fewer than {states:,} states")

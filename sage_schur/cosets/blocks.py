@@ -1,0 +1,176 @@
+"""The block of an operator between two cells, as polynomials in N."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..groups import gap
+from ..groups.characters import exact_table, floating_table, labels_of
+from ..groups.exact_rows import EXACT_BOXES
+from ..operators import terms
+from ..operators.algebra import Operator, summands
+from ..operators.ordering import ordered
+from ..operators.scalars import RANK_ATOM, Scalar
+from ..operators.symmetries import Shift, degree_shift
+from ..support.cache import cached_arrays
+from ..support.files import pack_numbers, unpack_numbers
+from ..support.numbers import Array
+from ..young.basis import Label
+from ..young.necklaces import classes_of
+from ..young.shapes import partitions
+from .character_sums import Polynomials, character_sums
+from .contraction import Degrees, Part, weights
+
+
+def parts_of(operator: Operator, D: int) -> list[tuple[Scalar, Shift, Part]]:
+    """Split the antinormal form as Σ factor × part. A part has rational coefficients and one change of degrees.
+
+    The factor holds the frequency, the parameters and any roots. Each part is scaled to start with 1, so that
+    other couplings find it in the cache.
+    """
+    groups: dict[tuple, dict] = defaultdict(lambda: defaultdict(dict))
+    for term, coefficient in summands(ordered(operator, "antinormal")):
+        for monomial, value in coefficient.terms.items():
+            rest = tuple(factor for factor in monomial if factor[0] != RANK_ATOM)
+            groups[rest, degree_shift(terms.letters(term), D)][term][dict(monomial).get(RANK_ATOM, 0)] = value
+    parts = []
+    for (rest, shift), group in groups.items():
+        scale = min(group[min(group)].items())[1]
+        part = tuple((term, tuple((p, c / scale) for p, c in sorted(group[term].items()))) for term in sorted(group))
+        parts.append((Scalar({rest: scale}), shift, part))
+    return parts
+
+
+class Characters:
+    """The labels of one cell, and their characters as √squares[i] × table[i, class]."""
+
+    def __init__(self, degrees: Degrees, rows: int, only: Label | None = None) -> None:
+        self.degrees, self.rows, self._only = degrees, max(1, min(rows, sum(degrees))), only
+        self.is_exact = len(degrees) == 1 or sum(degrees) <= EXACT_BOXES
+
+    @cached_property
+    def _all_labels(self) -> list[Label]:
+        if len(self.degrees) == 1:
+            return [Label(R, (R,)) for R in partitions(self.degrees[0], self.rows)]
+        return labels_of(self.degrees, self.rows)
+
+    @property
+    def labels(self) -> list[Label]:
+        return [self._only] if self._only else self._all_labels
+
+    def has(self, label: Label) -> bool:
+        return label in self._all_labels
+
+    def _chosen(self) -> list[int] | slice:
+        return [self._all_labels.index(self._only)] if self._only else slice(None)
+
+    @cached_property
+    def table(self) -> Array:
+        n = sum(self.degrees)
+        if len(self.degrees) == 1:
+            if self._only:
+                return gap.character(self._only.R)[None]
+            return gap.character_table(n)[[len(R) <= self.rows for R in partitions(n, n)]]
+        if self.is_exact:
+            return exact_table(self.degrees, self.rows)[0][self._chosen()]
+        return floating_table(self.degrees, self.rows, classes_of(self.degrees))[self._chosen()]
+
+    @cached_property
+    def squares(self) -> list[Fraction]:
+        if len(self.degrees) == 1 or not self.is_exact:
+            return [Fraction(1)] * len(self.labels)
+        return list(np.array(exact_table(self.degrees, self.rows)[1], object)[self._chosen()])
+
+    def key(self) -> tuple:
+        return self.degrees, self.rows, self._only and tuple(self._only)
+
+
+@dataclass(frozen=True)
+class Block:
+    """⟨bra[i]|part|ket[j]⟩ = α √(q_i q_j) × polynomial, for the pairs (i, j) listed.
+
+    α is α_R of the ket if `expands_bra`, and else of the bra: the paper's two formulas.
+    """
+
+    bra_rows: Array
+    ket_rows: Array
+    polynomials: Polynomials
+    expands_bra: bool
+
+    def arrays(self) -> dict[str, Array]:
+        numerators, denominator, lowest_power = self.polynomials
+        return {
+            "pairs": np.array([self.bra_rows, self.ket_rows], np.int32),
+            "numerators": pack_numbers(numerators),
+            "constants": pack_numbers(np.array([denominator, int(lowest_power), int(self.expands_bra)], object)),
+        }
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, Array]) -> Block:
+        denominator, lowest_power, expands_bra = unpack_numbers(arrays["constants"])
+        polynomials = Polynomials(unpack_numbers(arrays["numerators"]), denominator, lowest_power)
+        return Block(arrays["pairs"][0], arrays["pairs"][1], polynomials, bool(expands_bra))
+
+    def transposed(self) -> Block:
+        return Block(self.ket_rows, self.bra_rows, self.polynomials, not self.expands_bra)
+
+
+def _adjoint(part: Part) -> Part:
+    return tuple(sorted((terms.adjoint(term), polynomial) for term, polynomial in part))
+
+
+def block_of(part: Part, bra: Characters, ket: Characters) -> Block:
+    """Expand whichever side has fewer cosets. Expanding the ket is expanding the bra of the adjoint."""
+    if (sum(bra.degrees), bra.degrees) > (sum(ket.degrees), ket.degrees):  # the two share one computation
+        return block_of(_adjoint(part), ket, bra).transposed()
+
+    def compute() -> dict[str, Array]:
+        forward, backward = weights(part, bra.degrees, ket.degrees), weights(_adjoint(part), ket.degrees, bra.degrees)
+        costs = [sum(tau.coset_count(side.degrees) for tau in w) for side, w in ((bra, forward), (ket, backward))]
+        if costs[1] < costs[0]:
+            return _expand_bra(backward, ket, bra).transposed().arrays()
+        return _expand_bra(forward, bra, ket).arrays()
+
+    return Block.from_arrays(cached_arrays("block", (part, bra.key(), ket.key()), compute))
+
+
+def _expand_bra(taus: dict, bra: Characters, ket: Characters) -> Block:
+    pairs = _possible_pairs(taus, bra.labels, ket.labels)
+    if not pairs.nnz:
+        return Block(np.zeros(0, int), np.zeros(0, int), Polynomials(np.zeros((0, 1), object), 1, 0), True)
+    sums = character_sums(taus, bra.degrees, ket.degrees, bra.table, ket.table, pairs)
+    kept = (sums.numerators != 0).any(axis=1)
+    kets = np.repeat(np.arange(pairs.shape[0]), np.diff(pairs.indptr))
+    return Block(pairs.indices[kept], kets[kept], sums._replace(numerators=sums.numerators[kept]), True)
+
+
+def _possible_pairs(taus: dict, bra: Sequence[Label], ket: Sequence[Label]) -> sp.csr_array:
+    """Kets (rows) and bras (columns) that can have an entry.
+
+    The spectators of τ form a shape inside both R and S, and likewise for each species. So R has no more boxes
+    outside S than the bra has active slots. This sharpens the rule that both fit in n + n_A boxes.
+    """
+    possible = np.full((len(ket), len(bra)), bool(taus))
+    limits = [max((sum(tau.bra) for tau in taus), default=0)]
+    if len(bra[0].r) > 1:
+        limits += [max((tau.bra[I] for tau in taus), default=0) for I in range(len(bra[0].r))]
+    for j, limit in enumerate(limits):
+        shapes = [[(label.R, *label.r)[j] for label in labels] for labels in (ket, bra)]
+        boxes = {box: k for k, box in enumerate({b for side in shapes for s in set(side) for b in _boxes(s)})}
+        filled = [np.zeros((len(side), len(boxes)), np.float32) for side in shapes]
+        for side, matrix in zip(shapes, filled):
+            for row, shape in zip(matrix, side):
+                row[[boxes[box] for box in _boxes(shape)]] = 1
+        possible &= filled[0] @ filled[1].T >= sum(shapes[1][0]) - limit
+    return sp.csr_array(possible)
+
+
+def _boxes(shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    return [(row, column) for row, length in enumerate(shape) for column in range(length)]

@@ -1,0 +1,159 @@
+"""The lowest levels of a system, found sector by sector and merged."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..space.sectors import Sector
+from ..space.state import State
+from ..space.system import System
+from ..support.linear import Action
+from ..support.memory import require_memory
+from ..support.numbers import Array
+from ..support.progress import progress
+from .davidson import Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
+
+_DENSE_SIZE = 300
+_DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
+_DEGENERATE = 1e-9  # of the energy unit
+_ROUNDING = 1e-13
+
+
+def all_eigenpairs(sector: Sector, H: Action) -> Eigenpairs:
+    """The whole spectrum of a sector, by dense linear algebra."""
+    limit = sector.space._max_memory
+    needed = 40.0 * (1 + H.is_complex) * sector.size * sector.dimension
+    require_memory(needed, f"diagonalising {sector.dimension:,} states whole", "ask for less", limit)
+    matrix, frame = H.sparse(limit), sector.frame
+    dense = frame.T @ (matrix @ frame.toarray()) if sector.dimension < sector.size else matrix.toarray()
+    energies, vectors = scipy.linalg.eigh(dense, driver="evd")
+    vectors = frame @ vectors
+    residuals = np.linalg.norm(matrix @ vectors - vectors * energies, axis=0)
+    return Eigenpairs(energies, vectors, residuals, True, 0, energy_unit(energies))
+
+
+def sector_eigenpairs(
+    sector: Sector,
+    H: Action,
+    k: int,
+    report: Callable[[float], None] = lambda _: None,
+    tolerance: float | None = None,
+    ceiling: float = math.inf,
+    guess: Array | None = None,
+) -> Eigenpairs:
+    """At least the k lowest pairs, or all up to the first above `ceiling`."""
+    if sector.size <= _DENSE_SIZE or sector.dimension <= basis_size(k):
+        return all_eigenpairs(sector, H)
+    diagonal = sector.rough(H.rough_diagonal())
+    pairs = lowest_eigenpairs(H, k, diagonal, sector.project, report, tolerance, ceiling, guess)
+    return all_eigenpairs(sector, H) if not pairs.converged and sector.size <= _DENSE_RESCUE_SIZE else pairs
+
+
+class Level(NamedTuple):
+    energy: float
+    sector: int
+    rank: int  # within its sector
+
+
+class Levels:
+    """The k lowest levels, and with `whole_levels` all further copies of the last.
+
+    One sector of each family is solved. The others are solved only if their vectors are asked for.
+    """
+
+    def __init__(
+        self, system: System, k: int, tolerance: float | None, whole_levels: bool, guesses: Sequence[State] = ()
+    ) -> None:
+        self.system, self.sectors, self._tolerance = system, system._sectors, tolerance
+        self._families: dict[int, list[int]] = {}
+        for j, sector in enumerate(self.sectors):
+            self._families.setdefault(sector.family, []).append(j)
+        self.solved: dict[int, Eigenpairs] = {}
+        self._k = k = min(k, system.space.dimension)
+        largest = max(sector.size for sector in self.sectors) / system.space.size
+        vectors = 3 * min(basis_size(k), max(sector.dimension for sector in self.sectors))
+        system._require_vectors(math.ceil(vectors * largest), system.space._max_memory)
+
+        work, done = sum(self.sectors[family[0]].size for family in self._families.values()), 0
+        with progress("levels") as report:
+            for first, *copies in self._families.values():
+                size = self.sectors[first].size
+                parts = [guess.vector[self.sectors[first].positions] for guess in guesses]
+                self._solve(
+                    first,
+                    -(-k // (1 + len(copies))) + whole_levels,
+                    self._ceiling(),
+                    [part for part in parts if part.any()],
+                    lambda fraction, done=done, size=size: report((done + fraction * size) / work),  # type: ignore
+                )
+                done += size
+        while whole_levels and (unfinished := [j for j in self.solved if self._may_continue(j)]):
+            known = self.solved[unfinished[0]].vectors
+            self._solve(unfinished[0], 2 * known.shape[1], self._ceiling(), list(known.T))
+        merged = self._merged()
+        while whole_levels and k < len(merged) and self.are_equal(merged[k - 1].energy, merged[k].energy):
+            k += 1
+        self.levels = merged[:k]
+
+    def _solve(
+        self, j: int, k: int, ceiling: float, guess: list[Array], report: Callable[[float], None] = lambda _: None
+    ) -> None:
+        sector, start = self.sectors[j], np.array(guess).T if guess else None
+        self.solved[j] = sector_eigenpairs(sector, sector.action(), k, report, self._tolerance, ceiling, start)
+
+    def _merged(self) -> list[Level]:
+        return sorted(
+            Level(energy, j, rank)
+            for family in self._families.values()
+            if family[0] in self.solved
+            for rank, energy in enumerate(self.solved[family[0]].energies.tolist())
+            for j in family
+        )
+
+    def _resolution(self, energy: float) -> float:
+        units = [pairs.unit for pairs in self.solved.values() if pairs.unit]
+        return _DEGENERATE * min(units, default=0.0) + _ROUNDING * abs(energy)
+
+    def are_equal(self, lower: float, upper: float) -> bool:
+        return upper - lower <= self._resolution(upper)
+
+    def _ceiling(self) -> float:
+        """An energy safely above the k-th level."""
+        energies = [pairs.energies.repeat(len(self._families[self.sectors[j].family])) for j, pairs in self.solved.items()]
+        if sum(map(len, energies)) < self._k:
+            return math.inf
+        last = float(np.partition(np.concatenate(energies), self._k - 1)[self._k - 1])
+        return last + 1000 * self._resolution(last)
+
+    def _may_continue(self, j: int) -> bool:
+        """Whether sector j could hold a further copy of the last level."""
+        pairs = self.solved[j]
+        more = pairs.converged and len(pairs.energies) < self.sectors[j].dimension
+        return more and pairs.energies[-1] <= self._ceiling()
+
+    def pairs_for(self, level: Level) -> Eigenpairs:
+        """The solution that gave a level its energy."""
+        return self.solved[self._families[self.sectors[level.sector].family][0]]
+
+    def state(self, level: Level) -> State:
+        """Its largest component is real and positive."""
+        if level.sector not in self.solved:
+            self._solve(level.sector, sum(other.sector == level.sector for other in self.levels), math.inf, [])
+        part = self.solved[level.sector].vectors[:, level.rank]
+        largest = part[np.argmax(np.round(abs(part), 9))]
+        vector = np.zeros(self.system.space.size, part.dtype)
+        vector[self.sectors[level.sector].positions] = part * (abs(largest) / largest)
+        return State._of(self.system.space, vector)
+
+    def groups(self) -> list[slice]:
+        """The ranges of `levels` that are degenerate."""
+        energies = [level.energy for level in self.levels]
+        cuts = [j for j in range(1, len(energies)) if not self.are_equal(energies[j - 1], energies[j])]
+        return [slice(a, b) for a, b in zip([0, *cuts], [*cuts, len(energies)])]
+
+    @property
+    def converged(self) -> bool:
+        return all(pairs.converged for pairs in self.solved.values())
