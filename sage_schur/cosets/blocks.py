@@ -132,7 +132,10 @@ def block_of(part: Part, bra: Characters, ket: Characters) -> Block:
         return block_of(_adjoint(part), ket, bra).transposed()
 
     def compute() -> dict[str, Array]:
-        forward, backward = weights(part, bra.degrees, ket.degrees), weights(_adjoint(part), ket.degrees, bra.degrees)
+        forward, backward = (
+            weights(part, bra.degrees, ket.degrees),
+            weights(_adjoint(part), ket.degrees, bra.degrees),
+        )
         costs = [sum(tau.coset_count(side.degrees) for tau in w) for side, w in ((bra, forward), (ket, backward))]
         if costs[1] < costs[0]:
             return _expand_bra(backward, ket, bra).transposed().arrays()

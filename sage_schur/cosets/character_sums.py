@@ -30,7 +30,12 @@ class Polynomials(NamedTuple):
 
 
 def character_sums(
-    weights: Mapping[Tau, Laurent], bra: Degrees, ket: Degrees, bra_table: Array, ket_table: Array, pairs: sp.csr_array
+    weights: Mapping[Tau, Laurent],
+    bra: Degrees,
+    ket: Degrees,
+    bra_table: Array,
+    ket_table: Array,
+    pairs: sp.csr_array,
 ) -> Polynomials:
     """The sums for the entries of `pairs`, whose rows are rows of `ket_table` and columns rows of `bra_table`."""
     means = {tau: {p: c / tau.coset_count(bra) for p, c in weight.items()} for tau, weight in weights.items()}
@@ -58,7 +63,9 @@ def character_sums(
         return result
 
     if bra_table.dtype == float or ket_table.dtype == float:
-        values = np.repeat((factors / denominator).astype(float), lengths) * counts * sizes.astype(float)[rows % classes]
+        values = (
+            np.repeat((factors / denominator).astype(float), lengths) * counts * sizes.astype(float)[rows % classes]
+        )
         tables = (np.ascontiguousarray(table, float) for table in (bra_table, ket_table))
         return Polynomials(run(transition_matrix(values), *tables, 0.0), 1, lowest)
 

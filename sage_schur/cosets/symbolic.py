@@ -11,15 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ParameterError, SpaceMismatchError, TooLargeError
-from ..groups.characters import class_count
 from ..groups.gap import require_table
-from ..operators.algebra import Operator, substituted
+from ..operators.algebra import Operator
 from ..operators.properties import exact_frequency
 from ..operators.reading import Written, parameter_values, read_hamiltonian
-from ..operators.scalars import FREQUENCY_NAME, ONE, RANK, Scalar
+from ..operators.scalars import FREQUENCY_NAME, RANK, Scalar
 from ..operators.to_sage import sage_polynomial
 from ..support.display import Typeset
-from ..support.memory import memory_limit, require_memory, size_text
+from ..support.memory import memory_limit, size_text
 from ..support.numbers import Array, integer, starts
 from ..support.progress import progress
 from ..support.sagemath import sage
@@ -28,9 +27,8 @@ from ..young.cells import all_cells, cell_numbers
 from ..young.counting import count_text, estimated_counts, exact_reach
 from ..young.shapes import MAX_BOXES, content_product, contents, hook_product
 from .blocks import Block, Characters, block_of, parts_of
-from .contraction import Degrees
 
-_DEFAULT_FREQUENCY = Fraction(1, 2)  # at which X = A + A†
+DEFAULT_FREQUENCY = Fraction(1, 2)  # at which X = A + A†
 
 
 class Piece(NamedTuple):
@@ -45,6 +43,16 @@ class Piece(NamedTuple):
 class Cell(NamedTuple):
     labels: list[Label]
     squares: list[Fraction]  # the q of `Block`
+
+
+def block_entry(block: Block, pair: int, bra: Cell, ket: Cell) -> Scalar:
+    """One of the pairs of a block, multiplied out."""
+    numerators, denominator, lowest = block.polynomials
+    i, j = block.bra_rows[pair], block.ket_rows[pair]
+    entry = Scalar.total(RANK ** (lowest + p) * Scalar.of(c) for p, c in enumerate(numerators[pair]) if c)
+    for content in contents((ket.labels[j] if block.expands_bra else bra.labels[i]).R):
+        entry = entry * (RANK + content)
+    return entry * Scalar.of(bra.squares[i] * ket.squares[j]).sqrt() / denominator
 
 
 class SymbolicMatrix(Typeset):
@@ -84,13 +92,7 @@ class SymbolicMatrix(Typeset):
         raise SpaceMismatchError(f"{label} is no label of {self.D} matrices up to cutoff {self.cutoff}")
 
     def _entry(self, piece: Piece, pair: int) -> Scalar:
-        numerators, denominator, lowest = piece.block.polynomials
-        bra, i = self._cells[piece.bra], piece.block.bra_rows[pair]
-        ket, j = self._cells[piece.ket], piece.block.ket_rows[pair]
-        polynomial = Scalar.total(RANK ** int(lowest + p) * Scalar.of(c) for p, c in enumerate(numerators[pair]) if c)
-        shape = (ket.labels[j] if piece.block.expands_bra else bra.labels[i]).R
-        alpha = math.prod((RANK + content for content in contents(shape)), start=ONE)  # type: ignore
-        return piece.factor * Scalar.of(bra.squares[i] * ket.squares[j]).sqrt() * alpha * polynomial / denominator
+        return piece.factor * block_entry(piece.block, pair, self._cells[piece.bra], self._cells[piece.ket])
 
     def _exact_entry(self, bra: Label, ket: Label, values: Mapping[str, Scalar]) -> tuple[Scalar, bool]:
         (bra_cell, i), (ket_cell, j) = self._locate(bra), self._locate(ket)
@@ -102,7 +104,9 @@ class SymbolicMatrix(Typeset):
         )
         return total.substitute(values), all(p.block.polynomials.numerators.dtype == object for p in pieces)
 
-    def entry(self, bra: Any, ket: Any, *, frequency: Any = _DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> Any:
+    def entry(
+        self, bra: Any, ket: Any, *, frequency: Any = DEFAULT_FREQUENCY, parameters: Mapping | None = None
+    ) -> Any:
         """⟨bra|O|ket⟩ between the paper's unnormalised states, as a Sage polynomial in N.
 
         Parameters without a value stay as symbols.
@@ -110,7 +114,7 @@ class SymbolicMatrix(Typeset):
         values = self._values(frequency, parameters, complete=False)
         return sage_polynomial(*self._exact_entry(as_label(bra), as_label(ket), values))
 
-    def to_sage(self, *, frequency: Any = _DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> Any:
+    def to_sage(self, *, frequency: Any = DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> Any:
         """All of `entry`, as a sparse Sage matrix.
 
         >>> symbolic_matrix("tr(X)", cutoff=1).to_sage()
@@ -130,7 +134,7 @@ class SymbolicMatrix(Typeset):
         ring = sage().get_coercion_model().common_parent(sage().QQ["N"], *{p.parent() for p in entries.values()})
         return sage().matrix(ring, len(labels), len(labels), entries, sparse=True)
 
-    def sparse(self, N: Any, *, frequency: Any = _DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> sp.csr_array:
+    def sparse(self, N: Any, *, frequency: Any = DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> sp.csr_array:
         """The SciPy matrix in the orthonormal basis of the labels with at most N rows."""
         cells = np.array(list(self._cells))
         return self._evaluate(integer(N, "N", 1), self._values(frequency, parameters, complete=True), cells, cells)
@@ -140,8 +144,14 @@ class SymbolicMatrix(Typeset):
             raise ParameterError(f"this matrix was built for N up to {self._rows}, not {N}")
         at_N = {cell: _CellAt(self._cells[cell], N) for cell in np.union1d(cells_out, cells_in).tolist()}
         row_start, column_start = (starts(at_N[c].count for c in cells.tolist()) for cells in (cells_out, cells_in))
-        first_row, first_column = dict(zip(cells_out.tolist(), row_start)), dict(zip(cells_in.tolist(), column_start))
-        factors = {f: complex(f.substitute({**values}).substitute({"N": Scalar.of(N)})) for f in {p.factor for p in self._pieces}}
+        first_row, first_column = (
+            dict(zip(cells_out.tolist(), row_start)),
+            dict(zip(cells_in.tolist(), column_start)),
+        )
+        factors = {
+            f: complex(f.substitute({**values}).substitute({"N": Scalar.of(N)}))
+            for f in {p.factor for p in self._pieces}
+        }
         found = [(np.zeros(0, complex), np.zeros(0, int), np.zeros(0, int))]
         for factor, bra, ket, block in self._pieces:
             if bra not in first_row or ket not in first_column:
@@ -154,9 +164,17 @@ class SymbolicMatrix(Typeset):
             sums = (numerators[kept] @ powers / denominator).astype(float)  # exact until the one division
             ratio = right.root_alpha[j] / left.root_alpha[i] * float(N) ** ((right.level - left.level) / 2)
             entries = sums * left.scale[i] * right.scale[j] * (ratio if block.expands_bra else 1 / ratio)
-            found.append((entries * (factors[factor] * float(N) ** lowest), first_row[bra] + left.place[i], first_column[ket] + right.place[j]))
+            found.append(
+                (
+                    entries * (factors[factor] * float(N) ** lowest),
+                    first_row[bra] + left.place[i],
+                    first_column[ket] + right.place[j],
+                )
+            )
         data, rows, columns = (np.concatenate(part) for part in zip(*found))
-        return sp.csr_array((data if data.imag.any() else data.real, (rows, columns)), (row_start[-1], column_start[-1]))
+        return sp.csr_array(
+            (data if data.imag.any() else data.real, (rows, columns)), (row_start[-1], column_start[-1])
+        )
 
     def __repr__(self) -> str:
         return f"Symbolic matrix of {self.operator!r:.200} on {len(self.labels)} states up to cutoff {self.cutoff}"
@@ -180,8 +198,29 @@ class _CellAt:
         )
 
 
-def _assemble(written: Written, cutoff: int, rows: int, characters: Mapping[int, Characters]) -> SymbolicMatrix:
+def require_room(D: int, rows: int, cutoff: int, max_memory: Any) -> None:
+    """The character tables dominate: a row for each label and a column for each class."""
+    labels, classes = estimated_counts(D, rows, cutoff), estimated_counts(D, cutoff + 1, cutoff)
+    cell_counts = [math.comb(n + D - 1, D - 1) ** 0.5 for n in range(cutoff + 1)]  # the large cells, roughly
+    sizes = [min(c, 1e100) * min(c if D == 1 else s, 1e100) / k for s, c, k in zip(labels, classes, cell_counts)]
+    needed = np.cumsum([float(size) for size in sizes]) * 24 + 5e8
+    if needed[-1] > (limit := memory_limit(max_memory)):
+        states = count_text(sum(labels), exact_reach(D, rows, cutoff) == cutoff)
+        fits = int(np.searchsorted(needed, limit)) - 1
+        raise TooLargeError(
+            f"cutoff {cutoff} has {states} states and needs about {size_text(needed[-1])} on the cosets engine, "
+            f"but {size_text(limit)} is allowed; "
+            + f"cutoff {fits} would fit, or " * (fits >= 0)
+            + "use the lattice engine or raise --max-memory"
+        )
+    if D == 1:
+        require_table(cutoff)
+
+
+def build_matrix(written: Written, cutoff: int, rows: int, numbered: Array) -> SymbolicMatrix:
+    """The matrix on the cells with the given numbers, for N up to `rows`."""
     D, jobs = written.D, []
+    characters = {c: Characters(tuple(all_cells(D, cutoff)[c].tolist()), rows) for c in numbered.tolist()}
     numbers = {cell.degrees: number for number, cell in characters.items()}
     for factor, shift, part in parts_of(written.operator, D):
         for ket, cell in characters.items():
@@ -198,75 +237,11 @@ def _assemble(written: Written, cutoff: int, rows: int, characters: Mapping[int,
     return SymbolicMatrix(written, cutoff, rows, cells, pieces)
 
 
-def require_room(D: int, rows: int, cutoff: int, max_memory: Any) -> None:
-    """The character tables dominate: a row for each label and a column for each class."""
-    labels, classes = estimated_counts(D, rows, cutoff), estimated_counts(D, cutoff + 1, cutoff)
-    cell_counts = [math.comb(n + D - 1, D - 1) ** 0.5 for n in range(cutoff + 1)]  # the large cells, roughly
-    sizes = [min(c, 1e100) * min(c if D == 1 else s, 1e100) / k for s, c, k in zip(labels, classes, cell_counts)]
-    needed = np.cumsum([float(size) for size in sizes]) * 24 + 5e8
-    if needed[-1] > (limit := memory_limit(max_memory)):
-        states = count_text(sum(labels), exact_reach(D, rows, cutoff) == cutoff)
-        fits = int(np.searchsorted(needed, limit)) - 1
-        raise TooLargeError(
-            f"cutoff {cutoff} has {states} states and needs about {size_text(needed[-1])} on the cosets engine, "
-            f"but {size_text(limit)} is allowed; " + f"cutoff {fits} would fit, or " * (fits >= 0)
-            + "use the lattice engine or raise --max-memory"
-        )
-    if D == 1:
-        require_table(cutoff)
-
-
-def build_matrix(written: Written, cutoff: int, rows: int, cells: Array) -> SymbolicMatrix:
-    """The matrix on the given cells, for N up to `rows`."""
-    degrees = all_cells(written.D, cutoff)
-    return _assemble(written, cutoff, rows, {c: Characters(tuple(degrees[c].tolist()), rows) for c in cells.tolist()})
-
-
-def symbolic_matrix(operator: Any, cutoff: Any, *, D: Any = None, max_N: Any = None, max_memory: Any = None) -> SymbolicMatrix:
+def symbolic_matrix(
+    operator: Any, cutoff: Any, *, D: Any = None, max_N: Any = None, max_memory: Any = None
+) -> SymbolicMatrix:
     """Run the paper's algorithm. With `max_N`, shapes of more rows are left out, which is quicker."""
     written, cutoff = read_hamiltonian(operator, D), integer(cutoff, "the cutoff", 0, MAX_BOXES)
     rows = max(1, cutoff if max_N is None else min(cutoff, integer(max_N, "max_N", 1)))
     require_room(written.D, rows, cutoff, max_memory)
     return build_matrix(written, cutoff, rows, np.arange(len(all_cells(written.D, cutoff))))
-
-
-def exact_element(
-    operator: Any, bra: Any, ket: Any, frequency: Any, parameters: Mapping | None, complete: bool
-) -> tuple[Scalar, bool]:
-    """One entry, and whether it is exact, from two rows of the character tables."""
-    labels = as_label(bra), as_label(ket)
-    if len(labels[0].r) != len(labels[1].r):
-        raise SpaceMismatchError("the bra and the ket are labels for different numbers of matrices")
-    D = len(labels[0].r)
-    written = read_hamiltonian(operator)
-    if written.D > D:
-        raise ParameterError(f'with {written.D} matrices a label is "R; r_1; …; r_D; a; b", as in "2; 1; 1; 0; 0"')
-    values = parameter_values(parameters, written.defaults, written.operator.parameters, complete)
-    omega = {FREQUENCY_NAME: Scalar.of(exact_frequency(frequency))}
-    sides = [_one_row(label) for label in labels]
-    shift: Degrees = tuple(n - m for n, m in zip(labels[0].degrees, labels[1].degrees))
-    parts = [(f, part) for f, change, part in parts_of(substituted(written.operator, values), D) if change == shift]
-    pieces = [Piece(factor, 0, 1, block_of(part, *sides)) for factor, part in parts]
-    matrix = SymbolicMatrix(written, 0, 0, {j: Cell(s.labels, s.squares) for j, s in enumerate(sides)}, pieces)
-    total = Scalar.total(matrix._entry(piece, 0) for piece in pieces if len(piece.block.bra_rows))
-    return total.substitute(omega), all(side.is_exact for side in sides)
-
-
-def _one_row(label: Label) -> Characters:
-    if len(label.r) == 1:
-        require_table(sum(label.R))
-    else:
-        require_memory(16 * class_count(label.degrees) ** 2, f"the character table of {label}", "use smaller shapes")
-    row = Characters(label.degrees, len(label.R), label)
-    if not row.has(label):
-        raise ParameterError(f"there is no label {label}: the multiplicity of r in R is too small")
-    return row
-
-
-def element(operator: Any, bra: Any, ket: Any, *, frequency: Any = _DEFAULT_FREQUENCY, parameters: Mapping | None = None) -> Any:
-    """⟨bra|O|ket⟩ between the paper's unnormalised states, as a Sage polynomial in N.
-
-    >>> element("tr(X^4)", [], [])
-    2*N^3 + N
-    """
-    return sage_polynomial(*exact_element(operator, bra, ket, frequency, parameters, complete=False))

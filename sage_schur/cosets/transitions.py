@@ -40,7 +40,10 @@ def transitions(tau: Tau, bra: Degrees, ket: Degrees) -> tuple[Array, Array, Arr
     def contract(span: tuple[int, int]) -> tuple[Array, Array]:
         loops, found = _contract(inverses[span[0] : span[1]], placements, images, colours)
         classes = np.arange(*span)[:, None]
-        return np.unique((classes * powers + loops) * len(keys) + key_classes[np.searchsorted(keys, found)], return_counts=True)
+        return np.unique(
+            (classes * powers + loops) * len(keys) + key_classes[np.searchsorted(keys, found)],
+            return_counts=True,
+        )
 
     tasks = spans(0, len(inverses), _STEPS_PER_TASK // (len(placements) * (len(colours) + 1)))
     codes, counts = (np.concatenate(part) for part in zip(*in_parallel(contract, tasks)))

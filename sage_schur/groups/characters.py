@@ -67,7 +67,9 @@ class CharacterTable:
         return sage().matrix(ring, [[root * k for k in row] for root, row in zip(roots, columns)])
 
     def __repr__(self) -> str:
-        return f"Restricted characters at degrees {self.degrees}: {len(self.labels)} labels, {len(self.classes)} classes"
+        return (
+            f"Restricted characters at degrees {self.degrees}: {len(self.labels)} labels, {len(self.classes)} classes"
+        )
 
 
 def as_degrees(degrees: Any) -> tuple[int, ...]:
@@ -81,6 +83,13 @@ def class_count(degrees: tuple[int, ...]) -> float:
     if math.prod(n + 1 for n in degrees) > 10**5:  # a lower bound is quick, and large enough
         return math.factorial(sum(degrees)) / math.prod(map(math.factorial, degrees))
     return float(polya_counts(degrees).flat[-1])
+
+
+def label_bound(degrees: tuple[int, ...], rows: Any) -> float:
+    """An upper estimate of the number of labels."""
+    if rows is None:
+        return class_count(degrees)
+    return min(class_count(degrees), estimated_below(integer(rows, "the number of rows", 1), degrees))
 
 
 def restricted_classes(degrees: Any) -> list[RestrictedClass]:
@@ -127,7 +136,9 @@ def exact_table(degrees: tuple[int, ...], rows: int) -> tuple[Array, list[Fracti
     return exact_rows(floating_table(degrees, rows, classes), labels_of(degrees, rows), [c.size for c in classes])
 
 
-def characters(degrees: Any, conjugacy_class: Any = None, *, rows: Any = None, max_memory: Any = None) -> CharacterTable:
+def characters(
+    degrees: Any, conjugacy_class: Any = None, *, rows: Any = None, max_memory: Any = None
+) -> CharacterTable:
     """The table of restricted characters, or its column for one class. `rows` limits the rows of shapes.
 
     >>> characters((3, 3), "1122,12", rows=3)
@@ -142,7 +153,7 @@ def characters(degrees: Any, conjugacy_class: Any = None, *, rows: Any = None, m
         require_degrees(conjugacy_class, degrees)
     below = estimated_below(rows, degrees)
     require_memory(
-        below * (400 + 100 * min(rows, 10)) + 16 * columns * min(below, class_count(degrees)) + 400 * columns,
+        below * (400 + 100 * min(rows, 10)) + 16 * columns * label_bound(degrees, rows) + 400 * columns,
         f"the table at degrees {degrees}, with {columns:,.0f} classes,",
         "ask for one class, limit the rows, or lower the degrees",
         max_memory,

@@ -82,7 +82,10 @@ def double_cosets(p: int, n: int, m: int) -> list[tuple[list[int], int]]:
     def compute() -> dict[str, Array]:
         cosets = call("DoubleCosets", p, n, m)
         images = np.array([_integers(coset[0]) - 1 for coset in cosets])
-        return {"images": images, "sizes": pack_numbers(np.array([int(coset[1]) for coset in cosets], object))}
+        return {
+            "images": images,
+            "sizes": pack_numbers(np.array([int(coset[1]) for coset in cosets], object)),
+        }
 
     if min(n, m) == p:  # one double coset, the whole group
         return [(list(range(p)), math.factorial(p))]

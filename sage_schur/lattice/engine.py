@@ -38,7 +38,13 @@ class LatticeEngine:
     """
 
     def __init__(
-        self, operator: Operator, D: int, N: int, cutoff: int, frequency: Fraction, degrees: tuple[int, ...] | None
+        self,
+        operator: Operator,
+        D: int,
+        N: int,
+        cutoff: int,
+        frequency: Fraction,
+        degrees: tuple[int, ...] | None,
     ) -> None:
         self._N, self._frequency = N, frequency
         self._explicit, rest = split_explicit(operator, D)

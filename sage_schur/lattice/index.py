@@ -16,13 +16,18 @@ from ..young.basis import Basis
 from ..young.graph import YoungGraph
 
 _BLOCK = np.dtype([("start", "i8"), ("openings", "i8"), ("shape", "i4"), ("m", "i4")], align=True)
-_COVARIANT = np.dtype(
-    [("start", "i8"), ("links", "i8"), ("summands", "i8"), ("shape", "i4"), ("w", "i4")], align=True
-)
+_COVARIANT = np.dtype([("start", "i8"), ("links", "i8"), ("summands", "i8"), ("shape", "i4"), ("w", "i4")], align=True)
 _OPENING = np.dtype([("block", "i4"), ("covariant", "i4"), ("edge", "i4"), ("at", "i4")], align=True)
 _LINK = np.dtype([("table", "i8"), ("block", "i4"), ("m", "i4")], align=True)
 _STEP = np.dtype(
-    [("lower", "i4"), ("upper", "i4"), ("species", "i4"), ("slot", "i4"), ("content", "i8"), ("weight", "f8")],
+    [
+        ("lower", "i4"),
+        ("upper", "i4"),
+        ("species", "i4"),
+        ("slot", "i4"),
+        ("content", "i8"),
+        ("weight", "f8"),
+    ],
     align=True,
 )
 
@@ -54,7 +59,11 @@ def build_index(basis: Basis) -> tuple[Index, int]:
     block_tuple = np.repeat(np.arange(tuple_count), np.diff(basis.tuple_block_start))
     first_edge, last_edge = graph.edge_start[basis.block_shape], graph.edge_start[basis.block_shape + 1]
     blocks = np.zeros(len(block_tuple), _BLOCK)
-    blocks["start"], blocks["shape"], blocks["m"] = basis.block_start[:-1], basis.block_shape, basis.multiplicity
+    blocks["start"], blocks["shape"], blocks["m"] = (
+        basis.block_start[:-1],
+        basis.block_shape,
+        basis.multiplicity,
+    )
     blocks["openings"] = starts(last_edge - first_edge)[:-1] - first_edge
 
     openings = np.zeros((last_edge - first_edge).sum(), _OPENING)

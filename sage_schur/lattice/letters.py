@@ -36,7 +36,15 @@ def embed(index: Index, rho: Array, tasks: Array, singlet: Array, covariant: Arr
 
 @leaf_kernel
 def create(
-    index: Index, J: Array, rho: Array, tasks: Array, species: int, lower: Array, upper: Array, pieces: Array, Y: Array
+    index: Index,
+    J: Array,
+    rho: Array,
+    tasks: Array,
+    species: int,
+    lower: Array,
+    upper: Array,
+    pieces: Array,
+    Y: Array,
 ) -> None:
     """upper[r⁺, U] += √(h_{r⁺}/h_r) L (⊕_T ρ(U, T) lower[r, T]) S Lᵀ. Y = J(r, r⁺; T) lower serves every U."""
     for task in range(len(tasks)):
@@ -53,7 +61,9 @@ def create(
                     for b in range(w):
                         total = zero()
                         for k in range(w):
-                            total = plus_times(total, J[np.uint64(link.table + a * w + k)], load(lower, source + k * w + b))
+                            total = plus_times(
+                                total, J[np.uint64(link.table + a * w + k)], load(lower, source + k * w + b)
+                            )
                         store(Y, a * w + b, total)
                 block = index.blocks[link.block]
                 edge = np.int64(index.edge_at[block.shape, 0])
@@ -77,7 +87,15 @@ def create(
 
 @leaf_kernel
 def annihilate(
-    index: Index, J: Array, rho: Array, tasks: Array, species: int, lower: Array, upper: Array, pieces: Array, Y: Array
+    index: Index,
+    J: Array,
+    rho: Array,
+    tasks: Array,
+    species: int,
+    lower: Array,
+    upper: Array,
+    pieces: Array,
+    Y: Array,
 ) -> None:
     """The transpose of `create`."""
     for task in range(len(tasks)):

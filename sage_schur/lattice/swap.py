@@ -3,13 +3,21 @@
 import numpy as np
 
 from ..support.numbers import Array
-from ..support.parallel import leaf_kernel
+from ..support.parallel import subroutine
 from .index import Index
 
 # One non-zero piece of S Lᵀ: `weight` times the transpose of `size` columns of a table J. These start at
 # `table`, in rows of length `w`. They map the columns from `source` on to the `m` columns from `target` on.
 PIECE = np.dtype(
-    [("weight", "f8"), ("table", "i8"), ("w", "i8"), ("m", "i8"), ("size", "i8"), ("source", "i8"), ("target", "i8")]
+    [
+        ("weight", "f8"),
+        ("table", "i8"),
+        ("w", "i8"),
+        ("m", "i8"),
+        ("size", "i8"),
+        ("source", "i8"),
+        ("target", "i8"),
+    ]
 )
 
 
@@ -17,7 +25,7 @@ def piece_buffer(index: Index) -> Array:
     return np.empty(2 * index.edge_at.shape[1], PIECE)
 
 
-@leaf_kernel
+@subroutine
 def swap_pieces(index: Index, covariant: int, slot: int, edge: int, pieces: Array) -> int:
     """List the pieces of S Lᵀ from M(r,□; T) to M(r⁺,□; U), and return their number.
 
@@ -40,7 +48,12 @@ def swap_pieces(index: Index, covariant: int, slot: int, edge: int, pieces: Arra
             link = index.links[middle.links + slot]
             if link.m:
                 piece = pieces[count]
-                piece.weight, piece.table, piece.w, piece.m = weight, link.table + opening.at, middle.w, link.m
+                piece.weight, piece.table, piece.w, piece.m = (
+                    weight,
+                    link.table + opening.at,
+                    middle.w,
+                    link.m,
+                )
                 piece.size, piece.source = block.m, summand.at
                 piece.target = index.openings[index.blocks[link.block].openings + onward].at
                 count += 1

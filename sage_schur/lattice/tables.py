@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..support.numbers import Array
-from ..support.parallel import in_parallel, kernel, leaf_kernel
+from ..support.parallel import in_parallel, leaf_kernel, subroutine
 from ..support.progress import progress
 from ..young.basis import Basis
 from .index import Index, build_index
@@ -59,7 +59,7 @@ def tables_for(basis: Basis) -> Tables:
     return Tables(basis)
 
 
-@leaf_kernel
+@subroutine
 def _find_covariant(index: Index, r: int, shape: int) -> int:
     """The number of (r, shape), or −1."""
     low, high = index.covariant_start[r], index.covariant_start[r + 1]
@@ -69,7 +69,7 @@ def _find_covariant(index: Index, r: int, shape: int) -> int:
     return low if index.covariants[low].shape == shape else -1
 
 
-@leaf_kernel
+@subroutine
 def _exchange(index: Index, J: Array, to_p: int, to_q: int, upper: int, width: int, pieces: Array, X: Array) -> None:
     """Write X(g; p, q; U), for the steps g → p and g → q, the covariant `upper` = (p, U) and w(q, U)."""
     for a in range(index.covariants[upper].w):
@@ -78,7 +78,10 @@ def _exchange(index: Index, J: Array, to_p: int, to_q: int, upper: int, width: i
     for j in range(index.covariants[upper].summands, index.covariants[upper + 1].summands):
         summand = index.summands[j]
         lower = _find_covariant(index, index.steps[to_p].lower, index.blocks[summand.block].shape)
-        link, w = index.links[index.covariants[lower].links + index.steps[to_p].slot], index.covariants[lower].w
+        link, w = (
+            index.links[index.covariants[lower].links + index.steps[to_p].slot],
+            index.covariants[lower].w,
+        )
         for n in range(swap_pieces(index, lower, np.int64(index.steps[to_q].slot), np.int64(summand.edge), pieces)):
             piece = pieces[n]
             for a in range(link.m):
@@ -89,7 +92,7 @@ def _exchange(index: Index, J: Array, to_p: int, to_q: int, upper: int, width: i
                     X[summand.at + a, piece.target + b] += piece.weight * total
 
 
-@leaf_kernel
+@subroutine
 def _add_product(factor: float, A: Array, B: Array, w: int, inner: int, result: Array, keep: float) -> None:
     """result = keep × result + factor × A Bᵀ, on the leading w×w entries, for a symmetric outcome."""
     for a in range(w):
@@ -101,7 +104,7 @@ def _add_product(factor: float, A: Array, B: Array, w: int, inner: int, result: 
             result[b, a] = result[a, b]
 
 
-@leaf_kernel
+@subroutine
 def _jucys_murphy(index: Index, J: Array, p: int, covariant: int, pieces: Array, X: Array, omega: Array) -> None:
     """Ω(p; U) = X(g; p, p) + Σ_q c(q/g) X(g; p, q) X(g; p, q)ᵀ, over the q of the last species of p."""
     main = index.arrivals[index.arrival_start[p + 1] - 1]
@@ -118,7 +121,7 @@ def _jucys_murphy(index: Index, J: Array, p: int, covariant: int, pieces: Array,
                 _add_product(float(step.content), X, X, w, width, omega, 1.0)
 
 
-@leaf_kernel
+@subroutine
 def _orthonormalise(J: Array, table: int, a: int, w: int) -> float:
     """Make row a a unit vector orthogonal to the rows before it, and return the length that it had."""
     row = table + a * w
@@ -136,7 +139,7 @@ def _orthonormalise(J: Array, table: int, a: int, w: int) -> float:
     return np.sqrt(square)
 
 
-@leaf_kernel
+@subroutine
 def _main_table(
     index: Index, J: Array, s: int, covariant: int, pieces: Array, X: Array, omega: Array, P: Array, Q: Array
 ) -> float:
@@ -180,7 +183,7 @@ def _main_table(
     return left
 
 
-@leaf_kernel
+@subroutine
 def _other_table(index: Index, J: Array, s: int, covariant: int, pieces: Array, X: Array) -> float:
     """J(q, r; U) ∝ J(p, r; U) X(g; p, q; U). Returns how far its rows were from the length expected."""
     step = index.steps[s]
@@ -207,7 +210,7 @@ def _other_table(index: Index, J: Array, s: int, covariant: int, pieces: Array, 
     return defect
 
 
-@kernel
+@leaf_kernel
 def _fill_tables(
     index: Index,
     J: Array,

@@ -152,9 +152,7 @@ def tr_sigma(sigma: Any, *matrices: Any) -> Operator:
     return Operator(_traced(cycles, choice) for choice in product(*(f._words.items() for f in factors)))
 
 
-def _traced(
-    cycles: Sequence[Sequence[int]], choice: Sequence[tuple[Factors, Scalar]]
-) -> tuple[terms.Term, Scalar]:
+def _traced(cycles: Sequence[Sequence[int]], choice: Sequence[tuple[Factors, Scalar]]) -> tuple[terms.Term, Scalar]:
     position, closed = 0, []
     chains: list[list[Slot]] = []
     for word, _ in choice:

@@ -26,7 +26,7 @@ class Written(NamedTuple):
     defaults: Mapping[str, Any]
 
 
-def _text(source: Any) -> str | None:
+def text_of(source: Any) -> str | None:
     if isinstance(source, Path):
         return read_text(source, 4 * MAX_BYTES)  # UTF-32 takes four bytes a character
     return source if isinstance(source, str) else None
@@ -42,7 +42,7 @@ def operator(source: Any) -> Operator:
     >>> operator("tr(P^2)/2 + g Tr(X⁴)/N")
     tr(P^2)/2 + g*tr(X^4)/N
     """
-    text = _text(source)
+    text = text_of(source)
     if text is None:
         return as_operator(source)
     name = _model_in(text)
@@ -50,7 +50,7 @@ def operator(source: Any) -> Operator:
 
 
 def read_hamiltonian(source: Any, D: Any = None) -> Written:
-    text = _text(source)
+    text = text_of(source)
     if text is not None and (name := _model_in(text)):
         return Written(*model_operator(name, D), MODELS[name].defaults)
     result = operator(source if text is None else text)

@@ -47,7 +47,7 @@ class Symmetries:
         shifts = {degree_shift(terms.letters(term), D) for term, _ in summands(self._short + self._long)}
         for term, _ in summands(self._long):
             free = {species for kind, species in terms.letters(term) if kind in ("X", "P")}
-            shifts |= {tuple(2 * (I == species) for I in range(D)) for species in free}
+            shifts |= {tuple(2 * (species == I) for I in range(D)) for species in free}
         self.shifts = sorted(shifts - {(0,) * D})
 
     def created(self) -> set[Shift]:

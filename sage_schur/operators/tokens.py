@@ -55,9 +55,7 @@ def tokenize(text: str) -> list[Token]:
     if len(text) > MAX_BYTES or len(text.encode(errors="replace")) > MAX_BYTES:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_BYTES // 1000} kB")
     tokens = [
-        Token(kind, spelling, *match.span())
-        for match in _TOKEN.finditer(text)
-        for kind, spelling in _read(match, text)
+        Token(kind, spelling, *match.span()) for match in _TOKEN.finditer(text) for kind, spelling in _read(match, text)
     ]
     end = tokens[-1].end if tokens else 0
     return [*tokens, Token("end", "", end, end)]

@@ -13,12 +13,14 @@ import scipy.linalg
 
 from ..support.linear import Action
 from ..support.numbers import Array
+from ..support.tall import combine, overlaps, serial_blas
 
 RELATIVE_RESIDUAL = 1e-9  # of the spacing of the lowest diagonal entries
 _ROUNDING = 100 * np.finfo(float).eps
 # Above the ceiling a level need only be known to stay there: this bounds its overlap with anything below.
 _OVERLAP_BELOW = 1e-6
 _CLUSTER = 0.02  # of that spacing
+_SHIFT = 0.1  # of that spacing: keeps the preconditioner positive
 MAX_ITERATIONS = 5000
 _PATIENCE = 400  # iterations without halving the residual
 
@@ -44,23 +46,69 @@ def energy_unit(diagonal: Array) -> float:
     return float(spread if spread > 1e3 * _ROUNDING * abs(lowest).max() else 0.0)
 
 
-def _orthonormal(rows: Array, basis: Array, project: Callable[[Array], Array]) -> Array:
-    """New orthonormal rows, without the directions that `basis` or other rows already span."""
-    for last in (False, True):
-        lengths = np.sqrt(np.einsum("ij,ij->i", rows.conj(), rows).real)
-        rows = rows - (rows.conj() @ basis.T).conj() @ basis
-        gram = rows.conj() @ rows.T / np.outer(*[np.where(lengths > 0, lengths, 1)] * 2)
-        squares, frame = np.linalg.eigh(gram)
-        kept = squares > (0.25 if last else 1e-13)
+class _SearchSpace:
+    """Rows V, their images W = HV, and the small matrices S = V†V and T = V†HV.
+
+    V is orthogonalised once only. S is then close to 1, and carrying it along makes that enough.
+    """
+
+    def __init__(self, H: Action, project: Callable[[Array], Array], capacity: int) -> None:
+        dtype = complex if H.is_complex else float
+        self._H, self._project, self.size = H, project, 0
+        self._V, self._W = np.empty((2, capacity, H.shape[0]), dtype)
+        self._S, self._T = np.zeros((2, capacity, capacity), dtype)
+
+    def extend(self, rows: Array) -> bool:
+        """Add the directions that are new. False if there are none."""
+        m, V = self.size, self._V
+        lengths = np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
+        if m:
+            along = scipy.linalg.solve(self._S[:m, :m], overlaps(V[:m], rows), assume_a="pos")
+            combine(rows, (None, rows), (-along.T, V[:m]))
+        squares, frame = np.linalg.eigh(overlaps(rows, rows) / lengths / lengths[:, None])
+        kept = squares > 1e-13
         if not kept.any():
-            return rows[:0]
-        rows = (frame[:, kept] / np.sqrt(squares[kept]) / np.where(lengths > 0, lengths, 1)[:, None]).T @ rows
-        if not last:
-            projected = project(rows.T).T
-            if projected.base is rows.base or np.shares_memory(projected, rows):
-                if squares[kept].min() > 0.1:  # little cancelled, so one pass is accurate
-                    break
-            rows = projected
+            return False
+        end = self.size = m + int(kept.sum())
+        combine(V[m:end], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
+        V[m:end] = self._project(V[m:end].T).T
+        self._W[m:end] = (self._H @ V[m:end].T).T
+        both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
+        for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
+            small[:end, m:end], small[m:end, :end] = columns, columns.conj().T
+        return True
+
+    def ritz(self) -> tuple[Array, Array]:
+        return scipy.linalg.eigh(self._T[: self.size, : self.size], self._S[: self.size, : self.size])
+
+    def vectors(self, Y: Array) -> Array:
+        return combine(np.empty_like(self._V[: Y.shape[1]]), (Y.T, self._V[: len(Y)]))
+
+    def residuals(self, theta: Array, Y: Array) -> Array:
+        out = np.empty_like(self._V[: Y.shape[1]])
+        return combine(out, (Y.T, self._W[: len(Y)]), (-(Y * theta).T, self._V[: len(Y)]))
+
+    def restart(self, kept: Array) -> Array:
+        """Shrink to the span of the columns of `kept`. Returns the map from old coefficients to new."""
+        Q = np.linalg.qr(kept)[0]
+        m, self.size = Q.shape
+        for rows in (self._V, self._W):
+            combine(rows[: self.size], (Q.T, rows[:m]))
+        for small in (self._S, self._T):
+            small[: self.size, : self.size] = Q.conj().T @ small[:m, :m] @ Q
+        return Q.conj().T
+
+
+def _round_up(count: int, batch: int) -> int:
+    return -(-count // batch) * batch
+
+
+def _start(H: Action, count: int, damping: Array, guess: Array | None) -> Array:
+    rows = np.random.default_rng(0).standard_normal((count, len(damping) * (1 + H.is_complex)))
+    rows = rows.view(complex if H.is_complex else float) / damping
+    if guess is not None:  # the noise keeps a part along levels that the guess lacks
+        known = min(guess.shape[1], count - 1)
+        rows[:known] = guess.T[:known] + rows[:known] * (1e-3 / np.linalg.norm(rows[:known], axis=1))[:, None]
     return rows
 
 
@@ -75,76 +123,48 @@ def lowest_eigenpairs(
     guess: Array | None = None,
 ) -> Eigenpairs:
     """The k lowest pairs within the range of `project`; or fewer, if the last returned lies above `ceiling`."""
-    n, dtype = len(diagonal), complex if H.is_complex else float
-    batch = max(1, H.batch // 2 if H.is_complex else H.batch)
-    capacity = basis_size(k)
-    V, W = np.empty((capacity, n), dtype), np.empty((capacity, n), dtype)
-    T = np.zeros((capacity, capacity), dtype)
-    excess, unit = diagonal - diagonal.min(), energy_unit(diagonal)
-
-    random = np.random.default_rng(0)
-    new = random.standard_normal((-(-(k + 1) // batch) * batch, n * (1 + H.is_complex))).view(dtype)
-    new /= 1 + excess / (unit or 1)
-    if guess is not None:  # the noise keeps a part along levels that the guess lacks
-        known = min(guess.shape[1], len(new) - 1)
-        new[:known] = guess.T[:known] + new[:known] * (1e-3 / np.linalg.norm(new[:known], axis=1))[:, None]
-    new = project(new.T).T
-
-    m, previous, first_error, best, best_at, converged = 0, np.zeros((0, 0)), 0.0, math.inf, 0, False
-    for iteration in range(1, MAX_ITERATIONS + 1):
-        new = _orthonormal(new, V[:m], project)
-        if not len(new):
-            break
-        end = m + len(new)
-        V[m:end], W[m:end] = new, (H @ new.T).T
-        T[m:end, :end] = W[m:end].conj() @ V[:end].T
-        T[:m, m:end] = T[m:end, :m].conj().T
-        m = end
-        theta, Y = scipy.linalg.eigh(T[:m, :m])
-
-        wanted = min(k, m, int(np.searchsorted(theta, ceiling)) + 1)
-        # Close neighbours are refined too: without them the last level would converge slowly.
-        close = int(np.searchsorted(theta, theta[wanted - 1] + _CLUSTER * unit))
-        width = min(m, -(-max(wanted, min(close, k + 4)) // batch) * batch)
-        R = Y[:, :width].T @ W[:m]
-        R -= (Y[:, :width] * theta[:width]).T @ V[:m]
-        norms = np.sqrt(np.einsum("ij,ij->i", R.conj(), R).real)
-        if iteration == 1:
+    batch, unit = max(1, H.batch // (1 + H.is_complex)), energy_unit(diagonal)
+    space = _SearchSpace(H, project, basis_size(k))
+    previous, first_error, best, best_at, converged = np.zeros((0, 0)), 0.0, math.inf, 0, False
+    with serial_blas():
+        new = _start(H, _round_up(k + 1, batch), 1 + (diagonal - diagonal.min()) / (unit or 1), guess)
+        new = np.ascontiguousarray(project(new.T).T)
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            if not space.extend(new):
+                break
+            theta, Y = space.ritz()
+            wanted = min(k, len(theta), int(np.searchsorted(theta, ceiling)) + 1)
+            # Close neighbours are refined too: without them the last level would converge slowly.
+            useful = max(wanted, min(int(np.searchsorted(theta, theta[wanted - 1] + _CLUSTER * unit)), k + 4))
+            width = min(len(theta), _round_up(useful, batch))
+            R = space.residuals(theta[:width], Y[:, :width])
+            norms = np.sqrt(np.einsum("ij,ij->i", R.conj(), R).real)
             unit = unit or float(max(norms.max(), theta[-1] - theta[0]))
-            # Rounding in Hv is set by the size of H where the low states live.
-            floor = _ROUNDING * max(abs(diagonal.min()), unit)
-        target = max(RELATIVE_RESIDUAL * unit if tolerance is None else tolerance, floor, _ROUNDING * abs(theta[0]))
-        targets = np.maximum(target, _OVERLAP_BELOW * (theta[:width] - ceiling))
-        if converged := bool((norms <= targets)[:wanted].all()):
-            break
-        error = float(np.log(np.maximum(norms / targets, 1))[:wanted].max())
-        first_error = first_error or error
-        report(1 - error / first_error)
-        if error < best - math.log(2):
-            best, best_at = error, iteration
-        if iteration - best_at > _PATIENCE:
-            break
+            floor = _ROUNDING * max(abs(diagonal.min()), abs(theta[0]), unit)
+            target = max(RELATIVE_RESIDUAL * unit if tolerance is None else tolerance, floor)
+            targets = np.maximum(target, _OVERLAP_BELOW * (theta[:width] - ceiling))
+            if converged := bool((norms <= targets)[:wanted].all()):
+                break
 
-        unsettled = np.flatnonzero(norms > targets)
-        useful = np.count_nonzero(unsettled < max(wanted, min(close, k + 4)))
-        active = unsettled[: -(-useful // batch) * batch]
-        new = R if len(active) == width else R[active]
-        for row, energy in zip(new, theta[active]):
-            row /= np.maximum(diagonal - energy, 0) + unit * PRE
+            error = math.log((norms / targets)[:wanted].max())
+            first_error = first_error or error
+            report(1 - error / first_error)
+            if error < best - math.log(2):
+                best, best_at = error, iteration
+            if iteration - best_at > _PATIENCE:
+                break
 
-        if m + len(active) > capacity:  # keep the best vectors and the last step to them
-            step = np.zeros((m, previous.shape[1]), dtype)
-            step[: len(previous)] = previous
-            Q = np.linalg.qr(np.hstack([Y[:, : k + 6], step]))[0]
-            V[: Q.shape[1]], W[: Q.shape[1]] = Q.T @ V[:m], Q.T @ W[:m]
-            T[: Q.shape[1], : Q.shape[1]] = Q.conj().T @ T[:m, :m] @ Q
-            m, Y = Q.shape[1], Q.conj().T @ Y
-        previous = Y[:, active]
+            unsettled = np.flatnonzero(norms > targets)
+            active = unsettled[: _round_up(np.count_nonzero(unsettled < useful), batch)]
+            new = R if len(active) == width else R[active]
+            for row, energy in zip(new, theta[active]):
+                row /= np.maximum(diagonal - (energy - _SHIFT * unit), _SHIFT * unit)
+            if space.size + len(active) > basis_size(k):  # keep the best vectors and the last step to them
+                last_step = np.pad(previous, ((0, space.size - len(previous)), (0, 0)))
+                Y = space.restart(np.hstack([Y[:, : k + 6], last_step])) @ Y
+            previous = Y[:, active]
 
-    vectors = np.ascontiguousarray((Y[:, :wanted].T @ V[: len(Y)]).T)
-    residuals = np.linalg.norm(H @ vectors - vectors * theta[:wanted], axis=0)
+        vectors = np.ascontiguousarray(space.vectors(Y[:, :wanted]).T)
+        residuals = np.linalg.norm(H @ vectors - vectors * theta[:wanted], axis=0)
     converged = converged and bool((residuals <= 10 * targets[:wanted]).all())
     return Eigenpairs(theta[:wanted], vectors, residuals, converged, iteration, unit)
-
-import os
-PRE=float(os.environ.get("PRE",0.2))

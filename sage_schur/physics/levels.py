@@ -16,8 +16,8 @@ from ..support.numbers import Array
 from ..support.progress import progress
 from .davidson import Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
 
-_DENSE_SIZE = 300
-_DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
+DENSE_SIZE = 300
+DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
 _DEGENERATE = 1e-9  # of the energy unit
 _ROUNDING = 1e-13
 
@@ -45,11 +45,11 @@ def sector_eigenpairs(
     guess: Array | None = None,
 ) -> Eigenpairs:
     """At least the k lowest pairs, or all up to the first above `ceiling`."""
-    if sector.size <= _DENSE_SIZE or sector.dimension <= basis_size(k):
+    if sector.size <= DENSE_SIZE or sector.dimension <= basis_size(k):
         return all_eigenpairs(sector, H)
     diagonal = sector.rough(H.rough_diagonal())
     pairs = lowest_eigenpairs(H, k, diagonal, sector.project, report, tolerance, ceiling, guess)
-    return all_eigenpairs(sector, H) if not pairs.converged and sector.size <= _DENSE_RESCUE_SIZE else pairs
+    return all_eigenpairs(sector, H) if not pairs.converged and sector.size <= DENSE_RESCUE_SIZE else pairs
 
 
 class Level(NamedTuple):
@@ -65,7 +65,12 @@ class Levels:
     """
 
     def __init__(
-        self, system: System, k: int, tolerance: float | None, whole_levels: bool, guesses: Sequence[State] = ()
+        self,
+        system: System,
+        k: int,
+        tolerance: float | None,
+        whole_levels: bool,
+        guesses: Sequence[State] = (),
     ) -> None:
         self.system, self.sectors, self._tolerance = system, system._sectors, tolerance
         self._families: dict[int, list[int]] = {}
@@ -99,7 +104,12 @@ class Levels:
         self.levels = merged[:k]
 
     def _solve(
-        self, j: int, k: int, ceiling: float, guess: list[Array], report: Callable[[float], None] = lambda _: None
+        self,
+        j: int,
+        k: int,
+        ceiling: float,
+        guess: list[Array],
+        report: Callable[[float], None] = lambda _: None,
     ) -> None:
         sector, start = self.sectors[j], np.array(guess).T if guess else None
         self.solved[j] = sector_eigenpairs(sector, sector.action(), k, report, self._tolerance, ceiling, start)
@@ -122,7 +132,9 @@ class Levels:
 
     def _ceiling(self) -> float:
         """An energy safely above the k-th level."""
-        energies = [pairs.energies.repeat(len(self._families[self.sectors[j].family])) for j, pairs in self.solved.items()]
+        energies = [
+            pairs.energies.repeat(len(self._families[self.sectors[j].family])) for j, pairs in self.solved.items()
+        ]
         if sum(map(len, energies)) < self._k:
             return math.inf
         last = float(np.partition(np.concatenate(energies), self._k - 1)[self._k - 1])

@@ -25,7 +25,13 @@ def bytes_per_state(D: int, N: int, cutoff: int, explicit_letters: int | None, v
 
 
 def require_space(
-    D: int, N: int, cutoff: int, group: str, degrees: tuple[int, ...] | None, per_state: float, max_memory: Any
+    D: int,
+    N: int,
+    cutoff: int,
+    group: str,
+    degrees: tuple[int, ...] | None,
+    per_state: float,
+    max_memory: Any,
 ) -> None:
     """Raise `TooLargeError` with the number of states, the memory needed and a cutoff that would fit."""
 

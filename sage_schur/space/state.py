@@ -75,12 +75,18 @@ class State(Typeset):
         vector = (truncated._block(space._cells, np.array([0])) @ np.ones((1, 1)))[:, 0]
         # Traces can cancel through the relations of finite N, which leaves only rounding.
         sizes = (TruncatedOperator(term, space._changed(group="U")) for term in truncated._in_group.terms())
-        scale = max((np.linalg.norm(t._block(space._cells, np.array([0])) @ np.ones((1, 1))) for t in sizes), default=0)
+        scale = max(
+            (np.linalg.norm(t._block(space._cells, np.array([0])) @ np.ones((1, 1))) for t in sizes),
+            default=0,
+        )
         if np.linalg.norm(vector) <= _ROUNDING * scale:
             cause = f"has no part up to cutoff {space.cutoff}; raise it" if is_cut else "is zero"
             raise ParameterError(f"{truncated.operator!s:.60} applied to the vacuum {cause}")
         if is_cut:
-            warnings.warn(TruncationWarning(f"the state has parts above cutoff {space.cutoff}, which are dropped"), stacklevel=2)
+            warnings.warn(
+                TruncationWarning(f"the state has parts above cutoff {space.cutoff}, which are dropped"),
+                stacklevel=2,
+            )
         return State._of(space, vector).normalized()
 
     def norm(self) -> float:

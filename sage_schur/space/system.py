@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -101,7 +102,14 @@ class System:
         self._symmetries = Symmetries(in_group, written.D, N, omega)
         parity = conserved_parity(as_parity(parity, written.D), degrees, self._symmetries, cutoff)
         self.space = Space(
-            written.D, N, cutoff, group=group, frequency=omega, parity=parity, degrees=degrees, max_memory=max_memory
+            written.D,
+            N,
+            cutoff,
+            group=group,
+            frequency=omega,
+            parity=parity,
+            degrees=degrees,
+            max_memory=max_memory,
         )
         self.hamiltonian = TruncatedOperator(operator, self.space, engine=engine)
         if matrix is not None:
@@ -143,21 +151,22 @@ class System:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_sectors"}
 
-    def _on(self, space: Space) -> System:
+    def _changed(self, **changes: Any) -> System:
         """The same Hamiltonian at another cutoff or frequency, or outside its sector."""
-        system = object.__new__(System)
-        system.__dict__.update(self.__getstate__(), space=space)
-        system._extent = space.D, space.N, space.cutoff, space.group, space.degrees
-        system._require_vectors(_SOLVER_VECTORS, space._max_memory)
-        system.hamiltonian = TruncatedOperator(self.hamiltonian.operator, space, engine=self.hamiltonian.engine)
-        if self.hamiltonian._symbolic and space.cutoff <= self.hamiltonian._symbolic[0].cutoff and self._is_whole():
-            system.hamiltonian._symbolic = self.hamiltonian._symbolic
-        if space.frequency != self.space.frequency:
-            system._symmetries = Symmetries(system.hamiltonian._in_group, space.D, space.N, space.frequency)
+        system, old = copy.copy(self), self.space
+        arguments = old._arguments() | changes
+        if "frequency" in changes:
+            omega = exact_frequency(changes["frequency"])
+            system._symmetries = Symmetries(self.hamiltonian._in_group, old.D, old.N, omega)
+        cutoff, degrees = arguments["cutoff"], arguments["degrees"]
+        system._extent = old.D, old.N, cutoff, old.group, degrees
+        system._require_vectors(_SOLVER_VECTORS, old._max_memory)
+        arguments["parity"] = conserved_parity(arguments["parity"], degrees, system._symmetries, cutoff)
+        system.space = old._changed(**arguments)
+        system.hamiltonian = TruncatedOperator(self.hamiltonian.operator, system.space, engine=self.hamiltonian.engine)
+        if (symbolic := self.hamiltonian._symbolic) and set(system.space._cells.tolist()) <= set(symbolic[0]._cells):
+            system.hamiltonian._symbolic = symbolic
         return system
-
-    def _is_whole(self) -> bool:
-        return self.space.parity is None and self.space.degrees is None
 
     def _method(self, **more: Any) -> dict[str, Any]:
         """How a result was computed, as JSON values."""
@@ -165,7 +174,13 @@ class System:
 
         facts = self.space._arguments() | {"frequency": float(self.space.frequency)}
         hamiltonian = self.hamiltonian
-        return {"hamiltonian": repr(hamiltonian.operator), **facts, "engine": hamiltonian.engine, **more, "version": __version__}
+        return {
+            "hamiltonian": repr(hamiltonian.operator),
+            **facts,
+            "engine": hamiltonian.engine,
+            **more,
+            "version": __version__,
+        }
 
     def __repr__(self) -> str:
         return f"System: {self.hamiltonian}"

@@ -79,11 +79,17 @@ class TruncatedOperator:
             return self._lattice.block(cells_out, cells_in)
         space = self.space
         if self._symbolic is None:
-            from ..cosets.symbolic import build_matrix, require_room  # not needed, so not loaded, for the lattice
+            from ..cosets.symbolic import (
+                build_matrix,
+                require_room,
+            )  # not needed, so not loaded, for the lattice
 
             if space.degrees is None:
                 require_room(space.D, space.N, space.cutoff, space._max_memory)
-            self._symbolic = build_matrix(Written(self.operator, space.D, {}), space.cutoff, space.N, space._cells), {}
+            self._symbolic = (
+                build_matrix(Written(self.operator, space.D, {}), space.cutoff, space.N, space._cells),
+                {},
+            )
         matrix, values = self._symbolic
         values = {**values, FREQUENCY_NAME: Scalar.of(space.frequency)}
         return SparseAction(matrix._evaluate(space.N, values, cells_out, cells_in))

@@ -83,12 +83,27 @@ def integers(values: Any, name: str, least: int = 0, most: int = 10**9) -> tuple
     return tuple(integer(value, name, least, most) for value in listed(values))
 
 
+def grid(values: Any, name: str) -> list[Fraction]:
+    """At least one number: a list, or text "start:stop:count" for evenly spaced ones, both ends included.
+
+    >>> [str(value) for value in grid("0:1:3", "g")]
+    ['0', '1/2', '1']
+    """
+    if isinstance(values, str) and ":" in values:
+        if len(parts := values.split(":")) != 3:
+            raise ParameterError(f"a range for {name} is start:stop:count, as in 0:1:11, not {values[:40]!r}")
+        start, stop = rational(parts[0], name), rational(parts[1], name)
+        count = integer(parts[2], f"the count in a range for {name}", 1, 100_000)
+        values = [start + (stop - start) * Fraction(j, max(count - 1, 1)) for j in range(count)]
+    if not (items := [rational(value, name) for value in listed(values)]):
+        raise ParameterError(f"give at least one number for {name}")
+    real(max(map(abs, items)), name)
+    return items
+
+
 def reals(values: Any, name: str) -> Array:
-    """A non-empty array of finite floats."""
-    items = listed(values)
-    if not items:
-        raise ParameterError(f"{name} must hold at least one number")
-    return np.array([real(value, name) for value in items])
+    """`grid`, as floats."""
+    return np.array(grid(values, name), float)
 
 
 def choice(value: Any, name: str, options: Sequence[str]) -> str:

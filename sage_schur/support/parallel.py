@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with Numba, cached on disk wherever a writable folder exists."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
@@ -29,6 +29,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def leaf_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing, compiled without reference counts, on which threads would contend."""
     return kernel(function, _nrt=False)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A leaf kernel that only other kernels call. Leaving out its Python entry halves the time to compile."""
+    return numba.njit(function, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:

@@ -1,9 +1,12 @@
-"""Reading text files as people save them."""
+"""Text files: read as people save them, and written so that spreadsheets open them."""
 
 import codecs
+import csv
+import io
+from collections.abc import Sequence
 
 from ..errors import FileError
-from .files import PathLike
+from .files import PathLike, atomic_write
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,3 +42,26 @@ def _encodings(data: bytes) -> list[str]:
         return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     # The other Windows code pages agree with 1252 on ASCII, so comments in them do no harm.
     return ["utf-8", "cp1252", "latin-1"]
+
+
+def typed_number(text: str) -> float:
+    """A cell of a table, which may have a decimal comma."""
+    return float(text.replace("−", "-").replace(",", ".").replace(" ", "").replace("\xa0", ""))
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    if not isinstance(cell, str) or not cell.lstrip().startswith(("=", "+", "-", "@")):
+        return cell
+    try:
+        typed_number(cell)
+    except ValueError:
+        return "'" + cell
+    return cell
+
+
+def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in [columns, *rows])
+    with atomic_write(path) as file:  # Excel needs the mark to recognise UTF-8
+        file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))

@@ -161,11 +161,11 @@ def estimated_total(D: int, N: int, top: int) -> float:
 def count_text(number: float, exact: bool) -> str:
     """
     >>> count_text(913638, True), count_text(2.5e20, False)
-    ('913,638', 'about 2.5e+20')
+    ('913,638', 'roughly 2.5e+20')
     """
     if number >= 1e250:
         return "over 1e+250"
-    return f"{int(number):,}" if exact and number < 1e18 else f"about {number:.2g}"
+    return f"{int(number):,}" if exact and number < 1e18 else f"roughly {number:.2g}"
 
 
 def polya_counts(caps: tuple[int, ...]) -> Array:

@@ -9,9 +9,7 @@ from ..support.parallel import kernel
 from .counting import partition_counts
 from .shapes import Shape
 
-EDGE = np.dtype(
-    [("lower", "i4"), ("upper", "i4"), ("row", "i4"), ("content", "i4"), ("hook_ratio", "f8")], align=True
-)
+EDGE = np.dtype([("lower", "i4"), ("upper", "i4"), ("row", "i4"), ("content", "i4"), ("hook_ratio", "f8")], align=True)
 
 
 class YoungGraph:
@@ -86,7 +84,7 @@ def _fill_hook_ratios(edges: Array, parts: Array) -> None:
     for edge in edges:
         R = parts[edge.lower]
         L = edge.row + 1
-        while L < len(R) and R[L]:
+        while len(R) > L and R[L]:
             L += 1
         ratio = 1.0 / (edge.content + L)
         for j in range(L):

@@ -46,7 +46,9 @@ class RestrictedClass(Typeset):
         if isinstance(words, RestrictedClass):
             words = words.words
         items = re.findall(r"[^\s,;]+", words) if isinstance(words, str) else listed(words)
-        spelled = [integers(list(str(w)) if not hasattr(w, "__len__") else list(w), "a letter of a class", 1, 9) for w in items]
+        spelled = [
+            integers(list(str(w)) if not hasattr(w, "__len__") else list(w), "a letter of a class", 1, 9) for w in items
+        ]
         necklaces = (_least_rotation([index - 1 for index in word]) for word in spelled if word)
         object.__setattr__(self, "necklaces", tuple(sorted(necklaces, key=_order)))
 
@@ -149,7 +151,9 @@ def classes_of(degrees: tuple[int, ...]) -> list[RestrictedClass]:
             if any(part):
                 rests = products(tuple(n - k for n, k in zip(left, part)))
                 rests = [rest for rest in rests if not rest or len(rest[0]) <= sum(part)]
-                found += [(w, *rest) for w in necklaces_of(part) for rest in rests if not rest or _order(w) <= _order(rest[0])]
+                found += [
+                    (w, *rest) for w in necklaces_of(part) for rest in rests if not rest or _order(w) <= _order(rest[0])
+                ]
         return found
 
     return [RestrictedClass._of(ws) for ws in sorted(products(degrees), key=lambda ws: list(map(_order, ws)))]

@@ -1,0 +1,152 @@
+"""Cross-checks between GAP, Sage and the two engines, for users to run on their own installation."""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .groups import gap
+from .groups.algebras import structure_constants
+from .groups.characters import characters
+from .space.space import Space
+from .space.truncated import TruncatedOperator
+from .support.numbers import integer
+from .support.progress import progress
+from .support.sagemath import sage
+from .young.basis import Basis
+from .young.cells import all_cells
+from .young.counting import unitary_counts
+from .young.necklaces import classes_of
+from .young.shapes import dimension, partitions
+from .young.symmetric_functions import degree_count, restriction_multiplicities
+
+_TOLERANCE = 1e-10
+_MAX_BOXES = 12
+_MAX_ALGEBRA_BOXES = 6  # GAP multiplies whole classes, whose sizes grow as n!
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+
+
+def _splits(boxes: int) -> Iterator[tuple[int, int]]:
+    return ((n - m, m) for n in range(2, boxes + 1) for m in range(1, n // 2 + 1))
+
+
+def _close(found: Any, expected: Any) -> bool:
+    return bool(abs(found - expected).max() <= _TOLERANCE * max(1, abs(expected).max()))
+
+
+def _tables_gap_and_sage(boxes: int) -> Iterator[bool]:
+    functions = sage().SymmetricFunctions(sage().QQ)
+    for n in range(1, boxes + 1):
+        shapes = [sage().Partition(shape) for shape in partitions(n, n)]
+        columns = [functions.s()(functions.p()(shape)) for shape in shapes]
+        expected = [[column.coefficient(R) for column in columns] for R in shapes]
+        yield gap.call("CharacterTable", n).sage() == expected == gap.character_table(n).tolist()
+
+
+def _tables_gap_and_lattice(boxes: int) -> Iterator[bool]:
+    return (_close(characters(n).table, gap.character_table(n)) for n in range(1, boxes + 1))
+
+
+def _restricted_traces(boxes: int) -> Iterator[bool]:
+    for degrees in _splits(boxes):
+        table, shapes = characters(degrees), list(partitions(sum(degrees), boxes))
+        traces = np.array([[label.R == R and label.a == label.b for label in table.labels] for R in shapes])
+        types = [shapes.index(tuple(map(len, c.words))) for c in table.classes]
+        yield _close(traces @ table.table, gap.character_table(sum(degrees))[:, types])
+
+
+def _restricted_orthogonality(boxes: int) -> Iterator[bool]:
+    for degrees in _splits(boxes):
+        table = characters(degrees)
+        rows = np.sqrt([dimension(label.R) / dimension(*label.r) for label in table.labels])
+        unitary = rows[:, None] * table.table * np.sqrt([c.size / math.factorial(sum(degrees)) for c in table.classes])
+        yield _close(unitary @ unitary.T, np.eye(len(rows))) and _close(unitary.T @ unitary, np.eye(len(rows)))
+
+
+def _multiplicities(boxes: int) -> Iterator[bool]:
+    for degrees in _splits(boxes):
+        n, found = sum(degrees), gap.call("RestrictionMultiplicities", *degrees).sage()
+        by_gap = {
+            (R, (r1, r2)): m
+            for R, plane in zip(partitions(n, n), found)
+            for r1, row in zip(partitions(degrees[0], n), plane)
+            for r2, m in zip(partitions(degrees[1], n), row)
+            if m
+        }
+        by_sage = {(R, r): m for r, terms in restriction_multiplicities(degrees, n) for R, m in terms.items()}
+        basis = Basis(2, n, n, degrees)
+        yield (by_gap == by_sage == {(R, r): m for R, r, m in basis.blocks(basis.cells.tolist().index(list(degrees)))})
+
+
+def _counts(boxes: int) -> Iterator[bool]:
+    for D, N in (2, 2), (2, 3), (3, 3):
+        top = min(boxes, 14 - 2 * D)
+        by_degrees = [degree_count(degrees, N, "U") for degrees in all_cells(D, top).tolist()]
+        yield np.bincount(all_cells(D, top).sum(axis=1), by_degrees).tolist() == unitary_counts(D, N, top)
+
+
+def _class_sizes(boxes: int) -> Iterator[bool]:
+    for degrees in _splits(boxes):
+        classes = classes_of(degrees)
+        sizes = gap.call("RestrictedClassSizes", list(degrees), [c.representative() for c in classes]).sage()
+        yield sizes == [c.size for c in classes] and sum(sizes) == math.factorial(sum(degrees))
+
+
+def _structure_constants(boxes: int) -> Iterator[bool]:
+    most = min(boxes, _MAX_ALGEBRA_BOXES)
+    for degrees in [*((n,) for n in range(1, most + 1)), *_splits(most)]:
+        expected = gap.call("StructureConstants", list(degrees), [c.representative() for c in classes_of(degrees)])
+        yield structure_constants(degrees).tolist() == expected.sage()
+
+
+def _double_cosets(boxes: int) -> Iterator[bool]:
+    for p in range(1, boxes + 1):
+        for n, m in ((n, m) for n in range(max(0, p - 3), p + 1) for m in range(n, p + 1)):
+            yield (
+                sorted(size for _, size in gap.double_cosets(p, n, m))
+                == gap.call("GenericDoubleCosetSizes", p, n, m).sage()
+            )
+
+
+def _engines(operator: str, D: int, cutoff: int) -> Iterator[bool]:
+    for N in (2, cutoff + 1):
+        space = Space(D, N, cutoff, frequency=Fraction(5, 4))
+        yield _close(*(TruncatedOperator(operator, space, engine=engine).sparse() for engine in ("lattice", "cosets")))
+
+
+_CHECKS: dict[str, Callable[[int], Iterator[bool]]] = {
+    "character tables: GAP against Sage": _tables_gap_and_sage,
+    "character tables: GAP against the lattice": _tables_gap_and_lattice,
+    "restricted characters: traces give the ordinary ones": _restricted_traces,
+    "restricted characters: both orthogonality relations": _restricted_orthogonality,
+    "restriction multiplicities: GAP against Littlewood-Richardson": _multiplicities,
+    "counts: power sums against Littlewood-Richardson": _counts,
+    "restricted class sizes against GAP": _class_sizes,
+    f"structure constants against GAP (to {_MAX_ALGEBRA_BOXES} boxes)": _structure_constants,
+    "double cosets against GAP's general algorithm": _double_cosets,
+    "engine against engine: one matrix": lambda n: _engines("tr(X^4) + tr(X*P*X*P) + tr(X^2)*tr(A)", 1, n),
+    "engine against engine: two matrices": lambda n: _engines("tr([X1,X2]^2) + tr(X1*P2*Ad2)", 2, n),
+}
+
+
+def check(boxes: Any = 6) -> list[Check]:
+    """Run every cross-check on shapes of up to `boxes` boxes. Each result has a `name` and `passed`.
+
+    >>> all(result.passed for result in check(3))
+    True
+    """
+    boxes, results = integer(boxes, "the number of boxes", 2, _MAX_BOXES), []
+    with progress("checks") as report:
+        for name, cases in _CHECKS.items():
+            try:
+                results.append(Check(name, all(cases(boxes))))
+            except ArithmeticError:  # the engines' own consistency tests
+                results.append(Check(name, False))
+            report(len(results) / len(_CHECKS))
+    return results

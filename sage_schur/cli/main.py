@@ -1,0 +1,72 @@
+"""The entry point: run one command, and turn what goes wrong into a line of text and an exit status."""
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import SchurError, SchurWarning
+from .arguments import parse_arguments
+
+UNCONVERGED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+_WRITES_ITSELF = ("sweep", "characters")
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"sage-schur: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _run(arguments: Namespace) -> int:
+    # Imported only now, so that --help needs no NumPy.
+    from ..support.files import check_writable
+    from . import solvers, tables
+
+    out, picture = getattr(arguments, "out", None), getattr(arguments, "plot", None)
+    if out is not None:
+        check_writable(out)
+    if picture is not None:
+        from ..plotting import figure_format, plot
+
+        figure_format(picture)
+    report = (getattr(solvers, arguments.command, None) or getattr(tables, arguments.command))(arguments)
+    try:  # print first, so that a full disk does not lose the result
+        print(report.json() if arguments.json else report.table(), flush=True)
+    finally:
+        if out is not None and arguments.command not in _WRITES_ITSELF:
+            report.write(out)
+        if picture is not None:
+            plot(report.result, picture)
+    return 0 if report.succeeded else UNCONVERGED
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    shown: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            _complain("warning", message)
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.set_int_max_str_digits(0)  # exact counts can be that long
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SchurWarning)
+        warnings.showwarning = show
+        try:
+            return _run(parse_arguments(sys.argv[1:] if words is None else words))
+        except SchurError as error:
+            _complain("error", error)
+        except MemoryError:
+            _complain("error", "the memory ran out; lower the cutoff")
+        except KeyboardInterrupt:
+            _complain("interrupted", "files already written are whole")
+            return INTERRUPTED
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
+            if isinstance(error, BrokenPipeError):
+                return CLOSED_PIPE
+            _complain("error", error)
+    return BAD_INPUT

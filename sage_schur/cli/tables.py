@@ -1,0 +1,130 @@
+"""The commands of pure group theory, and the lists."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import sage_schur as api
+
+from ..errors import ParameterError, TooLargeError, UnsupportedError
+from ..operators.models import MODELS
+from ..operators.printing import SageSpelling
+from ..operators.scalars import Scalar
+from ..operators.to_sage import powers_of_rank
+from ..support.numbers import choice, integer, listed
+from .inputs import assignments, expression, given, required
+from .report import Report
+
+_MOST_PRINTED, _MOST_AS_TEXT = 2_000_000, 100_000_000  # entries of a character table
+
+
+def element(arguments: Namespace) -> Report:
+    from ..cosets.element import exact_element
+    from ..cosets.symbolic import DEFAULT_FREQUENCY
+
+    if choice(arguments.group or "U", "the group", ("U", "SU")) == "SU":
+        raise UnsupportedError("element treats U(N) only; SU(N) runs on the lattice engine, as in spectrum")
+    choice(arguments.engine or "auto", "the engine of element", ("auto", "cosets"))
+    labels, values = (arguments.bra, arguments.ket), assignments(arguments.set, "--set")
+    frequency = DEFAULT_FREQUENCY if arguments.frequency is None else arguments.frequency
+    value, exact = exact_element(expression(arguments), *labels, frequency, values, complete=True)
+
+    def spelled(number: Scalar) -> str:
+        if exact:
+            return SageSpelling().scalar(number)
+        return repr(complex(number).real) + f" + {complex(number).imag!r}*I" * bool(complex(number).imag)
+
+    lowest, coefficients = powers_of_rank(value)
+    data: dict[str, Any] = {
+        "coefficients": list(map(spelled, coefficients)),
+        "lowest_power": lowest,
+        "exact": exact,
+    }
+    powers = [f"({c})*N^{lowest + j}" for j, c in enumerate(data["coefficients"])]
+    title = SageSpelling().scalar(value) if exact else " + ".join(powers[::-1]) or "0"
+    if arguments.N is not None:
+        data["value"] = spelled(value.substitute({"N": Scalar.of(integer(arguments.N, "N", 1))}))
+        title += f"\nat N = {arguments.N}: {data['value']}"
+    return Report(data, title)
+
+
+def count(arguments: Namespace) -> Report:
+    N, group = required(arguments, "N"), given(arguments, "group")
+    if arguments.degrees is not None:
+        from ..space.space import as_cutoff
+
+        D = len(listed(arguments.degrees)) if arguments.D is None else integer(arguments.D, "D", 1)
+        level, degrees = as_cutoff(arguments.cutoff, arguments.degrees, D)
+        levels = [0] * level + [api.count_degrees(degrees, N, **group)]
+        return Report({"dimension": levels[-1], "levels": levels}, f"{levels[-1]:,} states")
+    levels = api.count(1 if arguments.D is None else arguments.D, N, required(arguments, "cutoff"), **group)
+    columns = {"level": range(len(levels)), "states": levels}
+    return Report({"dimension": sum(levels), "levels": levels}, f"{sum(levels):,} states", columns)
+
+
+def budget(arguments: Namespace) -> Report:
+    Ds = range(1, 10) if arguments.D is None else [integer(arguments.D, "D", 1)]
+    Ns = range(2, 11) if arguments.N is None else [integer(arguments.N, "N", 1)]
+    cutoffs = {(D, N): api.budget(D, N, arguments.states, **given(arguments, "group")) for D in Ds for N in Ns}
+    data: dict[str, Any] = {"cells": [{"D": D, "N": N, "cutoff": cutoff} for (D, N), cutoff in cutoffs.items()]}
+    if len(cutoffs) == 1:
+        data["cutoff"] = cutoffs[Ds[0], Ns[0]]
+    columns = {"D": Ds, **{f"N={N}": [cutoffs[D, N] for D in Ds] for N in Ns}}
+    return Report(data, f"The largest cutoff with fewer than {arguments.states} singlets", columns)
+
+
+def characters(arguments: Namespace) -> Report:
+    from ..groups.characters import as_degrees, class_count, label_bound
+
+    degrees = as_degrees(arguments.degrees)
+    if arguments.words is not None and not arguments.words.strip() and any(degrees):
+        raise ParameterError("--class needs words, such as 112,12")
+    as_text = arguments.out is None or Path(arguments.out).suffix.lower() in (".json", ".csv")
+    entries = label_bound(degrees, arguments.rows) * (class_count(degrees) if arguments.words is None else 1)
+    if as_text and entries > (_MOST_PRINTED if arguments.out is None and not arguments.json else _MOST_AS_TEXT):
+        raise TooLargeError(f"a table of {entries:.2g} entries is too large as text; use --out FILE.npz or --class")
+    result = api.characters(degrees, arguments.words, **given(arguments, "rows", "max_memory"))
+    data = {
+        "classes": [{"words": c.words, "size": c.size} for c in result.classes],
+        "labels": [label._asdict() for label in result.labels] if as_text or arguments.json else None,
+        "table": result.table,
+    }
+    columns = {"label": list(map(str, result.labels))} if as_text else {}
+    columns |= {f"({','.join(c.words)})": column for c, column in zip(result.classes, result.table.T) if as_text}
+    report = Report(data, repr(result), columns, result)
+    if arguments.out is None:
+        return report
+    report.write(arguments.out)  # the file is for tables too large to print
+    if result.table.size > _MOST_PRINTED:
+        del data["table"]
+    return Report(data | {"out": arguments.out}, f"{result}, written to {arguments.out}")
+
+
+def check(arguments: Namespace) -> Report:
+    results = api.check(arguments.boxes)
+    columns = {
+        "result": ["passed" if r.passed else "FAILED" for r in results],
+        "check": [r.name for r in results],
+    }
+    failed = sum(not result.passed for result in results)
+    title = f"{failed} of {len(results)} checks FAILED" if failed else f"All {len(results)} checks passed"
+    return Report({"checks": [result._asdict() for result in results]}, title, columns, succeeded=not failed)
+
+
+def models(arguments: Namespace) -> Report:
+    listing = [
+        {
+            "name": name,
+            "hamiltonian": model.formula,
+            "D": model.D,
+            "defaults": model.defaults,
+            "remark": model.remark,
+        }
+        for name, model in MODELS.items()
+    ]
+    paragraphs = [
+        f"{name}\n    {model.formula}\n    {model.remark}\n    defaults: "
+        + ", ".join(f"{key} = {value}" for key, value in {"D": model.D, **model.defaults}.items())
+        for name, model in MODELS.items()
+    ]
+    return Report({"models": listing}, "\n".join(paragraphs))

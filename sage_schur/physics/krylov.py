@@ -1,0 +1,96 @@
+"""Functions of the Hamiltonian applied to a vector, by Lanczos, with a bound on the error.
+
+After m steps H V = V T + β v e_mᵀ. That relation holds to rounding even when V loses its orthogonality, and
+the bound rests on it alone, so nothing is reorthogonalised.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from ..space.traceless import column_dots
+from ..support.linear import Action
+from ..support.numbers import Array
+from ..support.tall import serial_blas
+
+# The integrand of the bound has features near both ends in imaginary time, and rises at the end in real time.
+_GRID = np.unique(np.concatenate([np.linspace(0, 1, 129), (ends := np.geomspace(1e-9, 0.5, 48)), 1 - ends]))
+_BREAKDOWN = 1e-14
+
+
+class Krylov:
+    """One Lanczos sequence: f(H) v ≈ Σ_j f(energies[j]) amplitudes[j] × (Ritz vector j)."""
+
+    def __init__(self, length: float, alphas: list[float], betas: list[float], basis: list[Array]) -> None:
+        self.length, self.beta, self._basis = length, betas[-1], basis
+        self.energies, self._frame = scipy.linalg.eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]))
+        self.amplitudes = length * self._frame[0]
+
+    def error(self, z: complex, shift: float = 0.0, floor: float | None = None) -> float:
+        """A bound on the error in e^{−z(H − shift)} v, if the spectrum that v sees lies above `floor`.
+
+        It is ‖v‖ β |z| ∫_0^1 e^{−(1−s) Re z (floor − shift)} |e_mᵀ e^{−s z (T − shift)} e_1| ds.
+        """
+        lowest = min(self.energies[0], shift if floor is None else floor)
+        leak = abs(np.exp(-z * np.outer(_GRID, self.energies - lowest)) @ (self._frame[-1] * self.amplitudes))
+        decay = np.exp(min(-z.real * (lowest - shift), 700.0))
+        return float(self.beta * abs(z) * decay * ((leak[1:] + leak[:-1]) / 2 @ np.diff(_GRID)))
+
+    @cached_property
+    def _rows(self) -> Array:
+        rows, self._basis = np.array(self._basis), []
+        return rows
+
+    def vectors(self, coefficients: Array) -> Array:
+        """Σ_j coefficients[j, c] × (Ritz vector j), for each column c."""
+        weights = self._frame @ coefficients
+        if np.iscomplexobj(weights) and not np.iscomplexobj(self._rows):  # or NumPy would copy the basis
+            return (self._rows.T @ np.ascontiguousarray(weights).view(float)).view(complex)
+        return self._rows.T @ weights
+
+
+def lanczos(
+    H: Action,
+    starts: Array,
+    enough: Callable[[Krylov], bool],
+    most_steps: int,
+    keep_basis: bool,
+    clean: Callable[[Array], Array] = lambda vectors: vectors,
+    on_step: Callable[[], None] = lambda: None,
+) -> list[Krylov]:
+    """Run a sequence from each non-zero column until it is `enough`, or for `most_steps`. They share products.
+
+    `clean` projects on an invariant subspace, out of which rounding would otherwise drift.
+    """
+    lengths = np.linalg.norm(starts, axis=0)
+    live = np.arange(len(lengths))
+    records: list[tuple[list, list, list]] = [([], [], []) for _ in live]
+    results: dict[int, Krylov] = {}
+    current, previous, beta, next_check = starts / lengths, np.zeros_like(starts), np.zeros(len(live)), 4
+    with serial_blas():
+        for step in range(1, most_steps + 1):
+            image = H @ current - beta * previous
+            alpha = column_dots(current, image)
+            image = clean(image - alpha * current)
+            scale, beta = np.maximum(abs(alpha), beta), np.linalg.norm(image, axis=0)
+            for place, j in enumerate(live):
+                exhausted = beta[place] <= _BREAKDOWN * scale[place]
+                alphas, betas, basis = records[j]
+                alphas.append(alpha[place])
+                betas.append(0.0 if exhausted else beta[place])
+                if keep_basis:
+                    basis.append(current[:, place].copy())
+                if exhausted or step in (next_check, most_steps):
+                    krylov = Krylov(lengths[j], alphas, betas, basis)
+                    if exhausted or step == most_steps or enough(krylov):
+                        results[j] = krylov
+            on_step()
+            next_check += (4 + step // 12) * (step == next_check)
+            going = np.array([j not in results for j in live])
+            if not going.any():
+                break
+            live, beta, previous = live[going], beta[going], current[:, going]
+            current = image[:, going] / beta
+    return [results[j] for j in range(len(lengths))]

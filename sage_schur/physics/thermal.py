@@ -1,0 +1,129 @@
+"""Thermodynamics of the truncated singlet sector."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..space.system import named_observables, prepare
+from ..space.truncated import TruncatedOperator
+from ..support.linear import Action
+from ..support.numbers import Array
+from .cutoff_weight import warn_at_cutoff
+from .ensemble import Ensemble, Shell, as_betas, as_method, is_small, warn_unconverged
+from .krylov import Krylov
+
+_QUANTITIES = ("log_z", "energy", "entropy", "heat_capacity")
+_KRYLOV_ACCURACY = 1e-4  # of e^{−βH/2} r; the trace's error is second order in it, and far below the noise
+
+
+@dataclass(eq=False)
+class Thermodynamics:
+    """Quantities along `beta`, with Z = tr e^{−βH}, S = log Z + βE and C = β² (⟨H²⟩ − ⟨H⟩²).
+
+    errors         None if the trace is exact; else standard errors, under the same names
+    cutoff_weight  the probability on the last two levels
+    """
+
+    beta: Array
+    log_z: Array
+    energy: Array
+    entropy: Array
+    heat_capacity: Array
+    expectation: dict[str, Array]
+    errors: dict[str, Any] | None
+    cutoff_weight: Array
+    converged: bool
+    method: dict[str, Any]
+
+
+def thermal(
+    hamiltonian: Any,
+    beta: Any,
+    *,
+    observe: Any = (),
+    method: str = "auto",
+    samples: Any = None,
+    seed: Any = 0,
+    **options: Any,
+) -> Thermodynamics:
+    """The canonical ensemble at each inverse temperature. `options` are those of `System`.
+
+    By default sectors of up to 2,000 states are traced exactly, and larger ones with `samples` random vectors.
+
+    >>> thermal("tr(P^2 + X^2)/2", 2, N=1, cutoff=20).energy.round(8).tolist()  # coth(1)/2
+    [0.65651764]
+    """
+    betas, observables, method = as_betas(beta), named_observables(observe), as_method(method)
+    system = prepare(hamiltonian, options, list(observables.values()))
+    truncated = [system.truncate(source) for source in observables.values()]
+    # Copies of a sector have its spectrum, but not its expectation values.
+    families = [j if truncated else sector.family for j, sector in enumerate(system._sectors)]
+    sectors = dict(zip(families[::-1], system._sectors[::-1]))
+    copies = {sector: Counter(families)[family] for family, sector in reversed(sectors.items())}
+    exact = [method == "exact" or (method == "auto" and is_small(sector)) for sector in copies]
+    ensemble = Ensemble(system, list(copies), exact, samples, seed)
+
+    known = sum(copies[shell.sector] * _known_sums(shell, ensemble, betas, truncated) for shell in ensemble.shells)
+    sampled = np.zeros((ensemble.samples if ensemble.is_stochastic else 1, 4 + len(truncated), len(betas)), complex)
+    for shell, numbers, starts in ensemble.random_batches():
+        actions = [shell.sector.action(O) for O in truncated]
+
+        def enough(krylov: Krylov, shell: Shell = shell) -> bool:
+            return all(_accurate(krylov, b / 2, ensemble.ground, shell.energies[-1]) for b in betas)
+
+        for number, krylov in zip(numbers, shell.sequences(starts, enough, keep_basis=True)):
+            sampled[number] += copies[shell.sector] * _sampled_sums(krylov, shell, ensemble, betas, actions)
+
+    def quantities(sums: Array) -> Array:
+        z, means = sums[0].real, sums[1:] / sums[0].real
+        excess, variance = means[0].real, np.maximum(means[1].real - means[0].real ** 2, 0)
+        log_z, entropy = np.log(z) - betas * ensemble.ground, np.log(z) + betas * excess
+        return np.array([log_z, ensemble.ground + excess, entropy, betas**2 * variance, *means[2:]], complex)
+
+    def named(rows: Array) -> dict[str, Any]:
+        values = {name: row.real if O.is_hermitian else row for name, O, row in zip(observables, truncated, rows[5:])}
+        return {**dict(zip(_QUANTITIES, rows.real)), "expectation": values}
+
+    values, errors = ensemble.estimate(quantities, np.asarray(known), sampled)
+    warn_at_cutoff(values[4].real, "beta", betas, "the temperature is too high for it, so raise the cutoff or beta")
+    if not ensemble.converged:
+        warn_unconverged("the thermal trace")
+    return Thermodynamics(
+        betas,
+        **named(values),
+        errors=named(errors) if ensemble.is_stochastic else None,
+        cutoff_weight=values[4].real,
+        converged=ensemble.converged,
+        method=system._method(**ensemble.description()),
+    )
+
+
+def _accurate(krylov: Krylov, tau: float, ground: float, floor: float) -> bool:
+    size = np.linalg.norm(krylov.amplitudes * np.exp(-tau * np.maximum(krylov.energies - ground, 0)))
+    return krylov.error(tau, ground, floor) <= _KRYLOV_ACCURACY * size + 1e-9
+
+
+def _known_sums(shell: Shell, ensemble: Ensemble, betas: Array, observables: list[TruncatedOperator]) -> Array:
+    """tr e^{−βx} times 1, x, x², the projector on the last levels, and each observable, where x = H − E₀."""
+    x, vectors = ensemble.excitations(shell.energies), shell.vectors
+    actions = [shell.sector.action(O) for O in observables]
+    images = [(O.sparse() if shell.complete else O) @ vectors for O in actions]
+    diagonals = [np.einsum("ij,ij->j", vectors.conj(), image) for image in images]
+    at_top = np.sum(abs(vectors[shell.sector.top_levels]) ** 2, axis=0)
+    return np.array([np.ones_like(x), x, x * x, at_top, *diagonals], complex) @ np.exp(-np.outer(x, betas))
+
+
+def _sampled_sums(krylov: Krylov, shell: Shell, ensemble: Ensemble, betas: Array, observables: list[Action]) -> Array:
+    """The same, as ⟨φ|…|φ⟩ with φ = e^{−βx/2} r."""
+    x = np.maximum(ensemble.excitations(krylov.energies), 0)
+    coefficients = krylov.amplitudes[:, None] * np.exp(-np.outer(x, betas / 2))
+    sums = np.zeros((4 + len(observables), len(betas)), complex)
+    sums[:3] = np.array([np.ones_like(x), x, x * x]) @ coefficients**2
+    for j in range(0, len(betas), 16):
+        phi = krylov.vectors(coefficients[:, j : j + 16])
+        sums[3, j : j + 16] = np.sum(abs(phi[shell.sector.top_levels]) ** 2, axis=0)
+        for row, O in zip(sums[4:], observables):
+            row[j : j + 16] = np.einsum("ij,ij->j", phi.conj(), O @ phi)
+    return sums

@@ -1,0 +1,206 @@
+"""Save and load states, symbolic matrices, character tables and results (docs/files.md)."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .cosets.blocks import Block
+from .cosets.symbolic import Cell, Piece, SymbolicMatrix
+from .errors import FileError, ParameterError, SchurError, TooLargeError
+from .groups.characters import CharacterTable
+from .operators.algebra import Operator, as_scalar, total
+from .operators.parser import parse
+from .operators.printing import Plain
+from .operators.reading import Written
+from .operators.scalars import FREQUENCY, FREQUENCY_NAME, ONE, Scalar
+from .physics.convergence import Convergence
+from .physics.correlator import Correlator, SpectralFunction
+from .physics.evolution import Evolution
+from .physics.extrapolation import Extrapolation
+from .physics.fermions import FermionSpectrum
+from .physics.spectrum import Spectrum
+from .physics.sweep import Sweep
+from .physics.sweep_table import Point
+from .physics.thermal import Thermodynamics
+from .space.space import Space
+from .space.state import State
+from .support.files import PathLike, read_archive, write_archive
+from .support.numbers import Array
+from .young.basis import as_label
+from .young.necklaces import RestrictedClass
+
+Fields = dict[str, Any]
+
+
+def _state(space: Space, vector: Array) -> State:
+    if vector.shape != (space.size,) or vector.dtype.kind not in "fc":
+        raise ValueError("a vector of the wrong length")
+    return State._of(space, vector)
+
+
+def _spectrum_fields(spectrum: Spectrum) -> Fields:
+    states = spectrum.states  # first, since solving for them may change `converged`
+    return {f.name: getattr(spectrum, f.name) for f in fields(spectrum) if f.name != "_source"} | {"states": states}
+
+
+def _table_fields(table: CharacterTable) -> Fields:
+    classes = [",".join(c.words) for c in table.classes]
+    return {
+        "degrees": table.degrees,
+        "rows": table.rows,
+        "labels": list(map(str, table.labels)),
+        "classes": classes,
+        "table": table.table,
+    }
+
+
+def _table(degrees: list[int], rows: int, labels: list[str], classes: list[str], table: Array) -> CharacterTable:
+    if table.shape != (len(labels), len(classes)):
+        raise ValueError("a table of the wrong size")
+    return CharacterTable(tuple(degrees), rows, list(map(as_label, labels)), list(map(RestrictedClass, classes)), table)
+
+
+def _factor_fields(factor: Scalar) -> Fields:
+    """A factor is a number times a power of √ω, which the expression language cannot spell."""
+    rest = factor.substitute({FREQUENCY_NAME: ONE})
+    root = ("root", FREQUENCY.items())
+    powers = dict(factor.items()[0][0])
+    return {
+        "factor": Plain().scalar(rest),
+        "root_frequency_power": 2 * powers.get(("name", FREQUENCY_NAME), 0) + powers.get(root, 0),
+    }
+
+
+def _matrix_fields(matrix: SymbolicMatrix) -> Fields:
+    cells = [
+        {"number": number, "labels": list(map(str, cell.labels)), "squares": list(map(str, cell.squares))}
+        for number, cell in matrix._cells.items()
+    ]
+    pieces = [
+        _factor_fields(p.factor) | {"bra": p.bra, "ket": p.ket, "block": p.block.arrays()} for p in matrix._pieces
+    ]
+    sizes = {"D": matrix.D, "cutoff": matrix.cutoff, "rows": matrix._rows}
+    return {
+        "operator": matrix.operator,
+        "defaults": dict(matrix._written.defaults),
+        **sizes,
+        "cells": cells,
+        "pieces": pieces,
+    }
+
+
+def _matrix(
+    operator: Operator, defaults: Fields, D: int, cutoff: int, rows: int, cells: list, pieces: list
+) -> SymbolicMatrix:
+    numbered = {c["number"]: Cell(list(map(as_label, c["labels"])), list(map(Fraction, c["squares"]))) for c in cells}
+    read = []
+    for piece in pieces:
+        factor = as_scalar(parse(piece["factor"])) * FREQUENCY.sqrt() ** piece["root_frequency_power"]
+        block = Block.from_arrays(piece["block"])
+        for side, places in ((piece["bra"], block.bra_rows), (piece["ket"], block.ket_rows)):
+            if (
+                len(places) != len(block.polynomials.numerators)
+                or not np.isin(places, range(len(numbered[side].labels))).all()
+            ):
+                raise ValueError("an entry outside its block")
+        read.append(Piece(factor, piece["bra"], piece["ket"], block))
+    return SymbolicMatrix(Written(operator, D, defaults), cutoff, rows, numbered, read)
+
+
+def _public_fields(result: Any) -> Fields:
+    return {field.name: getattr(result, field.name) for field in fields(result)}
+
+
+_RESULTS = (
+    Convergence,
+    Correlator,
+    Evolution,
+    Extrapolation,
+    FermionSpectrum,
+    Point,
+    SpectralFunction,
+    Sweep,
+    Thermodynamics,
+)
+# The names and fields here are the file format: changing one needs a new version and a migration.
+_KINDS: dict[str, tuple[type, Callable[[Any], Fields], Callable[..., Any]]] = {
+    "Operator": (
+        Operator,
+        lambda o: {"terms": list(map(repr, o.terms()))},
+        lambda terms: total(map(parse, terms)),
+    ),
+    "Space": (Space, Space._arguments, Space),
+    "State": (State, lambda state: {"space": state.space, "vector": state.vector}, _state),
+    "Spectrum": (Spectrum, _spectrum_fields, lambda states, **rest: Spectrum(**rest, _source=states)),
+    "CharacterTable": (CharacterTable, _table_fields, _table),
+    "SymbolicMatrix": (SymbolicMatrix, _matrix_fields, _matrix),
+    **{result.__name__: (result, _public_fields, result) for result in _RESULTS},
+}
+
+
+def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, dict):
+        return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
+    for kind, (cls, to_fields, _) in _KINDS.items():
+        if isinstance(value, cls):
+            return {"kind": kind, **_encode(to_fields(value), arrays)}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    mapping = {key: _decode(item, arrays) for key, item in value["mapping"].items()}
+    return _KINDS[value["kind"]][2](**mapping) if "kind" in value else mapping
+
+
+def save(value: Any, path: PathLike) -> None:
+    """Write an operator, a state, a symbolic matrix, a character table or any result, atomically.
+
+    The file is a NumPy .npz archive with a JSON header. It holds no pickles, and carries its format version.
+    """
+    kind = next((kind for kind, (cls, _, _) in _KINDS.items() if isinstance(value, cls)), None)
+    if kind is None:
+        raise ParameterError(f"cannot save a {type(value).__name__}; the call is save(result, path)")
+    arrays: dict[str, Array] = {}
+    write_archive(path, kind, {"content": _encode(value, arrays)}, arrays)
+
+
+def load(path: PathLike) -> Any:
+    """Read what `save` wrote.
+
+    >>> import pathlib, tempfile, sage_schur
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(sage_schur.symbolic_matrix("tr(X^2)", cutoff=2), pathlib.Path(folder) / "x2.npz")
+    ...     load(pathlib.Path(folder) / "x2.npz").entry([], [])
+    N^2
+    """
+    header, arrays = read_archive(path)
+    try:
+        if not isinstance(value := _decode(header["content"], arrays), _KINDS[header["kind"]][0]):
+            raise ValueError("not the kind announced")
+    except TooLargeError:
+        raise
+    except (
+        SchurError,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise FileError(f"{path} is damaged, or is no result of sage_schur") from error
+    return value
