@@ -83,7 +83,7 @@ def _beads(n: int, N: int) -> dict[int, int]:
 
 def _primes(D: int, N: int, top: int) -> list[int]:
     bound = min(_euler_product(D, top, top)[-1], math.comb(top + D * N * N - 1, top))
-    return primes_for(bound, below=2**40)
+    return primes_for(bound, below=2**31)
 
 
 def _newton_counts(D: int, N: int, top: int) -> Iterator[int]:
