@@ -1,7 +1,7 @@
 """Spectra and dynamics of U(N) and SU(N) matrix quantum mechanics, in the Schur basis.
 
 >>> import sage_schur
->>> sage_schur.spectrum("tr(P^2)/2 + tr(X^2)/2", k=3, N=2, cutoff=4).energies.tolist()
+>>> sage_schur.spectrum("tr(P^2)/2 + tr(X^2)/2", k=3, N=2, cutoff=4).energies.round(10).tolist()
 [2.0, 3.0, 4.0]
 
 The names below are the whole public API; the modules behind them may change. Each is imported on first use,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,11 +108,9 @@ def _structure_constants(boxes: int) -> Iterator[bool]:
 
 def _double_cosets(boxes: int) -> Iterator[bool]:
     for p in range(1, boxes + 1):
-        for n, m in ((n, m) for n in range(max(0, p - 3), p + 1) for m in range(n, p + 1)):
-            yield (
-                sorted(size for _, size in gap.double_cosets(p, n, m))
-                == gap.call("GenericDoubleCosetSizes", p, n, m).sage()
-            )
+        for n, m in combinations_with_replacement(range(max(0, p - 3), p + 1), 2):
+            sizes = sorted(size for _, size in gap.double_cosets(p, n, m))
+            yield sizes == gap.call("GenericDoubleCosetSizes", p, n, m).sage()
 
 
 def _engines(operator: str, D: int, cutoff: int) -> Iterator[bool]:

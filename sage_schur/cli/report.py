@@ -27,7 +27,7 @@ class Report:
         return json.dumps(_plain(self.data | more), allow_nan=False)
 
     def _real_columns(self) -> dict[str, list[Any]]:
-        columns = {}
+        columns: dict[str, list[Any]] = {}
         for name, values in self.columns.items():
             if isinstance(values, np.ndarray) and np.iscomplexobj(values):
                 columns |= {f"Re {name}": values.real.tolist(), f"Im {name}": values.imag.tolist()}

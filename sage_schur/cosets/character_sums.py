@@ -66,8 +66,8 @@ def character_sums(
         values = (
             np.repeat((factors / denominator).astype(float), lengths) * counts * sizes.astype(float)[rows % classes]
         )
-        tables = (np.ascontiguousarray(table, float) for table in (bra_table, ket_table))
-        return Polynomials(run(transition_matrix(values), *tables, 0.0), 1, lowest)
+        left, right = (np.ascontiguousarray(table, float) for table in (bra_table, ket_table))
+        return Polynomials(run(transition_matrix(values), left, right, 0.0), 1, lowest)
 
     largest = [abs(table).max(axis=0).astype(float) for table in (bra_table, ket_table)]
     unweighted = (counts * (sizes.astype(float) * largest[0])[rows % classes] * largest[1][columns]).sum()

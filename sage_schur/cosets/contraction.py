@@ -79,7 +79,7 @@ def _matchings(term: Term, species: int, n: int, m: int) -> Iterator[tuple[tuple
 @lru_cache(maxsize=1 << 16)
 def _flatten(term: Term, pairs: tuple, D: int) -> tuple[Tau, int]:
     """Follow the index lines through the operator: τ, and the number k of closed loops."""
-    following = {}
+    following: dict[int, int] = {}
     for first, trace in zip(accumulate(map(len, term), initial=0), term):
         following |= {first + j: first + (j + 1) % len(trace) for j in range(len(trace))}
     partner = {a[1]: b for pair in pairs for a, b in (pair, pair[::-1]) if a[0] == OPERATOR}

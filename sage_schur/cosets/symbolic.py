@@ -100,7 +100,7 @@ class SymbolicMatrix(Typeset):
         total = Scalar.total(
             self._entry(piece, pair)
             for piece in pieces
-            for pair in np.flatnonzero((piece.block.bra_rows == i) & (piece.block.ket_rows == j))
+            for pair in np.flatnonzero((piece.block.bra_rows == i) & (piece.block.ket_rows == j)).tolist()
         )
         return total.substitute(values), all(p.block.polynomials.numerators.dtype == object for p in pieces)
 

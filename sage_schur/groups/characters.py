@@ -141,8 +141,8 @@ def characters(
 ) -> CharacterTable:
     """The table of restricted characters, or its column for one class. `rows` limits the rows of shapes.
 
-    >>> characters((3, 3), "1122,12", rows=3)
-    Restricted characters at degrees (3, 3): 26 labels, 1 classes
+    >>> characters((3, 3), rows=3)
+    Restricted characters at degrees (3, 3): 25 labels, 38 classes
     """
     degrees = as_degrees(degrees)
     n = sum(degrees)

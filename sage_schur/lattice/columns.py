@@ -65,6 +65,6 @@ def character_columns(basis: Basis, products: Sequence[Product]) -> Array:
                     report(done / work)
 
     alpha = cache(lambda R: content_product(R, N) / hook_product(R))
-    blocks = [(math.sqrt(alpha(R) * hook_product(*r)), m * m) for R, r, m in basis.blocks(top)]
-    states[top] /= np.repeat(*zip(*blocks))
+    norms, counts = zip(*((math.sqrt(alpha(R) * hook_product(*r)), m * m) for R, r, m in basis.blocks(top)))
+    states[top] /= np.repeat(norms, counts)
     return states[top].T

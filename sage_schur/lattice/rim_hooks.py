@@ -105,7 +105,7 @@ class RimHooks:
         column_start = starts(np.diff(level_start)[levels_in])
         shifts = np.full(self._graph.top + 1, 1)  # column minus shape number, never positive; 1 if left out
         shifts[levels_in] = column_start[:-1] - level_start[levels_in]
-        tasks = [(n, *span) for n in levels_out for span in spans(*level_start[n : n + 2], _ROWS_PER_TASK)]
+        tasks = [(n, *span) for n in levels_out for span in spans(level_start[n], level_start[n + 1], _ROWS_PER_TASK)]
         lookup = self._graph.parts, self._bead_keys, self._depth, self._keys, self._slots
         pieces = in_parallel(lambda task: _rows(*lookup, band, constant, shifts, *task), tasks)
         counts, columns, data = (np.concatenate(part) for part in zip(*pieces))

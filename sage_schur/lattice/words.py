@@ -36,7 +36,8 @@ def _arranged(term: terms.Term) -> tuple[Word, ...]:
 @lru_cache(maxsize=32)
 def _exact_products(operator: Operator, frequency: Scalar) -> dict[tuple[Word, ...], Scalar]:
     # An arranged product is its normal-ordered term plus shorter ones, so peel from the longest down.
-    rest, products = ordered(operator, "normal", frequency), {}
+    rest = ordered(operator, "normal", frequency)
+    products: dict[tuple[Word, ...], Scalar] = {}
     while rest:
         most = degree(rest)
         longest = {_arranged(term): c for term, c in summands(rest) if terms.length(term) == most}

@@ -126,7 +126,7 @@ def best_frequency(operator: Operator, N: int) -> Fraction:
     except OverflowError:
         raise ParameterError("the coefficients differ too much in size; give the frequency") from None
     slope = np.polynomial.Polynomial([power * scaled.get(power, 0.0) for power in range(low, high + 1)])
-    roots = [root.real for root in slope.roots() if root.real > 0 and abs(root.imag) < 1e-9 * root.real]
+    roots = [root.real for root in map(complex, slope.roots()) if abs(root.imag) < 1e-9 * root.real]
     depth, best = min(((sum(c * x**n for n, c in scaled.items()), x) for x in roots), default=(0.0, 0.0))
     if not roots or (depth >= 0 and not low < 0 < high):  # the infimum, 0, lies at an end
         return Fraction(1)

@@ -66,7 +66,7 @@ class Symmetries:
     def exchanges(self) -> list[tuple[int, int]]:
         """Pairs of species whose exchange, perhaps with a change of sign of one, keeps the operator."""
         found: list[tuple[int, int]] = []
-        joined = set()  # species already exchanged with a lower one, which generates all their exchanges
+        joined: set[int] = set()  # species already exchanged with a lower one, which generates all their exchanges
         for I, J in combinations(range(self.D), 2):
             if joined.isdisjoint((I, J)) and any(self._keeps(I, J, sign) for sign in (1, -1)):
                 found.append((I, J))

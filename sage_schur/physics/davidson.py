@@ -22,7 +22,11 @@ _OVERLAP_BELOW = 1e-6
 _CLUSTER = 0.02  # of that spacing
 _SHIFT = 0.1  # of that spacing: keeps the preconditioner positive
 MAX_ITERATIONS = 5000
+_LEAK = 1e-11  # what one correction may add to a Ritz vector outside the range of the projector
 _PATIENCE = 400  # iterations without halving the residual
+
+# (columns, leak) → their projections, with at most that share of their length left outside.
+Projector = Callable[[Array, float], Array]
 
 
 @dataclass
@@ -52,13 +56,13 @@ class _SearchSpace:
     V is orthogonalised once only. S is then close to 1, and carrying it along makes that enough.
     """
 
-    def __init__(self, H: Action, project: Callable[[Array], Array], capacity: int) -> None:
+    def __init__(self, H: Action, project: Projector, capacity: int) -> None:
         dtype = complex if H.is_complex else float
         self._H, self._project, self.size = H, project, 0
         self._V, self._W = np.empty((2, capacity, H.shape[0]), dtype)
         self._S, self._T = np.zeros((2, capacity, capacity), dtype)
 
-    def extend(self, rows: Array) -> bool:
+    def extend(self, rows: Array, leak: float) -> bool:
         """Add the directions that are new. False if there are none."""
         m, V = self.size, self._V
         lengths = np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
@@ -71,7 +75,7 @@ class _SearchSpace:
             return False
         end = self.size = m + int(kept.sum())
         combine(V[m:end], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
-        V[m:end] = self._project(V[m:end].T).T
+        V[m:end] = self._project(V[m:end].T, leak).T
         self._W[m:end] = (self._H @ V[m:end].T).T
         both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
         for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
@@ -116,7 +120,7 @@ def lowest_eigenpairs(
     H: Action,
     k: int,
     diagonal: Array,
-    project: Callable[[Array], Array],
+    project: Projector,
     report: Callable[[float], None],
     tolerance: float | None = None,
     ceiling: float = math.inf,
@@ -128,9 +132,10 @@ def lowest_eigenpairs(
     previous, first_error, best, best_at, converged = np.zeros((0, 0)), 0.0, math.inf, 0, False
     with serial_blas():
         new = _start(H, _round_up(k + 1, batch), 1 + (diagonal - diagonal.min()) / (unit or 1), guess)
-        new = np.ascontiguousarray(project(new.T).T)
+        new = np.ascontiguousarray(project(new.T, 0.0).T)
+        leak = 0.0
         for iteration in range(1, MAX_ITERATIONS + 1):
-            if not space.extend(new):
+            if not space.extend(new, leak):
                 break
             theta, Y = space.ritz()
             wanted = min(k, len(theta), int(np.searchsorted(theta, ceiling)) + 1)
@@ -155,7 +160,8 @@ def lowest_eigenpairs(
                 break
 
             unsettled = np.flatnonzero(norms > targets)
-            active = unsettled[: _round_up(np.count_nonzero(unsettled < useful), batch)]
+            active = unsettled[: _round_up(int(np.sum(unsettled < useful)), batch)]
+            leak = min(_LEAK * unit / norms[active].max(), 1e-4)  # a small correction needs few digits
             new = R if len(active) == width else R[active]
             for row, energy in zip(new, theta[active]):
                 row /= np.maximum(diagonal - (energy - _SHIFT * unit), _SHIFT * unit)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,14 +82,8 @@ class _Propagator:
 
         while waiting:
             span = end - now
-            (krylov,) = lanczos(
-                self._H,
-                vector[:, None],
-                lambda k, span=span: self._allows(k, span),
-                self._steps,
-                True,
-                on_step=on_step,
-            )
+            enough = partial(self._allows, span=span)
+            (krylov,) = lanczos(self._H, vector[:, None], enough, self._steps, keep_basis=True, on_step=on_step)
             is_last = self._allows(krylov, span)
             span = span if is_last else np.sign(span) * min(abs(span), 3 * self._steps / np.ptp(krylov.energies))
             while not self._allows(krylov, span):

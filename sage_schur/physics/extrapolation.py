@@ -47,7 +47,7 @@ def extrapolate(N: Any, values: Any, errors: Any = None) -> Extrapolation:
         """The value at x = 0 by Lagrange's formula, and the most that the data's errors can move it."""
         nodes = x[points]
         weights = np.array([np.prod([b / (b - a) for b in nodes if b != a]) for a in nodes])
-        return weights @ data[points], abs(weights) @ (bounds[points] + 1e-15 * abs(data[points]))
+        return float(weights @ data[points]), float(abs(weights) @ (bounds[points] + 1e-15 * abs(data[points])))
 
     candidates = []
     for d in range(1, min(len(x), _HIGHEST_ORDER + 1)):

@@ -63,7 +63,8 @@ class _Line:
 def _lowest_sums(levels: Array, N: int, k: int) -> Array:
     """The k lowest sums of N different levels. A filling is a shape: row i lifts the i-th fermion from the top."""
     heap: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
-    seen, excitations = {()}, []  # type: ignore[var-annotated]
+    seen: set[tuple[int, ...]] = {()}
+    excitations: list[float] = []
     while heap and len(excitations) < k:
         energy, shape = heapq.heappop(heap)
         excitations.append(energy)
@@ -93,7 +94,7 @@ def _interacting_levels(potential: Potential, frequency: float, N: int, k: int, 
     H = Determinants(N, orbitals.T @ h @ orbitals, products)
     if H.shape[0] <= max(300, basis_size(k)):
         return np.linalg.eigvalsh(H.sparse().toarray())[:k], True
-    pairs = lowest_eigenpairs(H, k, H.rough_diagonal(), lambda vectors: vectors, lambda _: None)
+    pairs = lowest_eigenpairs(H, k, H.rough_diagonal(), lambda vectors, _: vectors, lambda _: None)
     return pairs.energies, pairs.converged
 
 

@@ -65,7 +65,7 @@ def lanczos(
     `clean` projects on an invariant subspace, out of which rounding would otherwise drift.
     """
     lengths = np.linalg.norm(starts, axis=0)
-    live = np.arange(len(lengths))
+    live: Array = np.arange(len(lengths))
     records: list[tuple[list, list, list]] = [([], [], []) for _ in live]
     results: dict[int, Krylov] = {}
     current, previous, beta, next_check = starts / lengths, np.zeros_like(starts), np.zeros(len(live)), 4
@@ -75,7 +75,7 @@ def lanczos(
             alpha = column_dots(current, image)
             image = clean(image - alpha * current)
             scale, beta = np.maximum(abs(alpha), beta), np.linalg.norm(image, axis=0)
-            for place, j in enumerate(live):
+            for place, j in enumerate(live.tolist()):
                 exhausted = beta[place] <= _BREAKDOWN * scale[place]
                 alphas, betas, basis = records[j]
                 alphas.append(alpha[place])

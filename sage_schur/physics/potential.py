@@ -8,6 +8,7 @@ from numpy.polynomial import Polynomial
 from ..errors import UnsupportedError
 from ..operators import terms
 from ..operators.algebra import Operator, degree, summands
+from ..support.numbers import Array
 
 
 class Potential(NamedTuple):
@@ -23,7 +24,7 @@ class Potential(NamedTuple):
 
         A smaller basis could settle in the nearest well, and look converged.
         """
-        roots = self.V.deriv().roots() if self.V.trim().degree() > 1 else np.zeros(0)
+        roots: Array = self.V.deriv().roots() if self.V.trim().degree() > 1 else np.zeros(0)
         points = roots.real[abs(roots.imag) < 1e-9 * abs(roots.real)]
         filled = np.sqrt(2 * particles / frequency) * np.linspace(-1, 1, 41)
         wells = points[(self.V(points) < self.V(filled).max()) & (self.V.deriv(2)(points) > 0)]

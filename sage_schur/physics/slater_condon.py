@@ -62,7 +62,7 @@ class Determinants:
         h = self._h + sum(c * f @ g for c, f, g in self._products)
         pairs = sum((c * (np.outer(np.diag(f), np.diag(g)) - f * g) for c, f, g in self._products), 0 * h)
         columns = self._occupied.T
-        return sum(np.diag(h)[p] + sum(pairs[p, q] for q in columns) for p in columns)
+        return np.sum([np.diag(h)[p] + sum(pairs[p, q] for q in columns) for p in columns], axis=0)
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:
         return sp.csr_array(self @ np.eye(self.shape[0]))

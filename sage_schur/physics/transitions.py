@@ -140,7 +140,7 @@ class LehmannSum:
         firsts = shell.sequences(starts, enough, keep_basis=True)
         parts = [(s, part, part.any(axis=0)) for s, part in self._parts(O @ starts)]
         seconds = [
-            (sector, dict(zip(np.flatnonzero(live), self._sequences(sector, part[:, live], ground, True))))
+            (sector, dict(zip(np.flatnonzero(live).tolist(), self._sequences(sector, part[:, live], ground, True))))
             for sector, part, live in parts
         ]
         sums = np.zeros((len(firsts), 3 + len(self._at_zero())), complex)

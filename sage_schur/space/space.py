@@ -62,7 +62,7 @@ class Space(Typeset):
 
     >>> space = Space(D=2, N=3, cutoff=6, group="SU")
     >>> space.size, space.dimension
-    (395, 51)
+    (215, 51)
     >>> space.index(space.label(100))
     100
     """

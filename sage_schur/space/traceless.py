@@ -13,7 +13,7 @@ from ..support.linear import Action
 from ..support.numbers import Array, starts
 from .space import Space
 
-_LEAK = 1e-13  # of a vector's length, times the highest level
+_ROUNDING = 1e-13  # of a vector's length, times the highest level
 
 
 class Subspace:
@@ -31,14 +31,15 @@ class Subspace:
         engine = LatticeEngine(number, space.D, space.N, space.cutoff, space.frequency, space.degrees)
         return engine.block(self.cells, self.cells)
 
-    def project(self, vectors: Array) -> Array:
+    def project(self, vectors: Array, leak: float = 0.0) -> Array:
         """Remove from each column its part outside the kernel, by conjugate gradients on n₁ x = n₁ v.
 
         n₁ has the integer eigenvalues 0 to Λ, so that ends within Λ steps, and at once for a vector already in.
+        `leak` is the share of a column's length that may stay outside, beyond rounding.
         """
         if self.size == self.dimension:
             return vectors
-        enough = (_LEAK * (1 + self.space.cutoff) * np.linalg.norm(vectors, axis=0)) ** 2
+        enough = (max(leak, _ROUNDING * (1 + self.space.cutoff)) * np.linalg.norm(vectors, axis=0)) ** 2
         direction = residual = self._u1_quanta @ vectors
         squares = column_dots(residual, residual)
         while (active := squares > enough).any():

@@ -88,7 +88,7 @@ def _primes(D: int, N: int, top: int) -> list[int]:
 
 def _newton_counts(D: int, N: int, top: int) -> Iterator[int]:
     primes = _primes(D, N, top)
-    grams = [[np.ones((1, 1), np.int64)] for _ in primes]  # (n!) G_n would overflow, so divide modulo a prime
+    grams: list[list[Any]] = [[np.ones((1, 1), np.int64)] for _ in primes]  # modulo each prime, lest they overflow
     yield 1
     for n in range(1, top + 1):
         steps = [_power_sum(n, k, N) for k in range(1, n + 1)]

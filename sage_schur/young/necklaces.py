@@ -53,7 +53,7 @@ class RestrictedClass(Typeset):
         object.__setattr__(self, "necklaces", tuple(sorted(necklaces, key=_order)))
 
     @staticmethod
-    def _of(necklaces: Sequence[Sequence[int]]) -> RestrictedClass:
+    def _of(necklaces: Sequence[Necklace]) -> RestrictedClass:
         result = object.__new__(RestrictedClass)
         object.__setattr__(result, "necklaces", tuple(necklaces))
         return result
@@ -84,7 +84,7 @@ class RestrictedClass(Typeset):
     def representative(self) -> list[int]:
         """A permutation in the class, in one-line notation from 1. Each letter maps to the next in its word."""
         unused = [count(first) for first in accumulate(self.degrees, initial=1)]
-        images = {}
+        images: dict[int, int] = {}
         for necklace in self.necklaces:
             cycle = [next(unused[species]) for species in necklace]
             images |= dict(zip(cycle, cycle[1:] + cycle[:1]))
