@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+READY := $(VENV)/.ready
+
+# The SageMath kernel starts the python3 on the PATH, and Sage imports slowly without its byte code.
+export PATH := $(BIN):$(PATH)
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo install test test-slow lint worksheets benchmarks published results figure
+
+demo: $(READY)
+	"$(BIN)/sage-schur" spectrum "tr(P^2)/2 + 2*tr(X^2) + 4*tr(X^4)/N" -N 20 --cutoff 20 --frequency 2 --engine cosets
+
+install: $(READY)
+
+# uv takes a fraction of pip's time, but does not read pip's settings; so pip is the fallback.
+$(READY): pyproject.toml
+	test -d "$(VENV)" || $(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet uv
+	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" -e ".[dev]" || "$(BIN)/python" -m pip install -e ".[dev]"
+	touch "$@"
+
+test: $(READY)
+	"$(BIN)/pytest" -n 2 --dist loadfile
+
+test-slow: $(READY)
+	"$(BIN)/pytest" -m slow
+
+lint: $(READY)
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+
+worksheets: $(READY)
+	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" jupyterlab || "$(BIN)/python" -m pip install jupyterlab
+	"$(BIN)/jupyter" lab worksheets
+
+benchmarks: $(READY)
+	"$(BIN)/python" benchmarks/speed.py $(ONLY)
+
+published: $(READY)
+	"$(BIN)/python" benchmarks/published_values.py
+
+results: $(READY)
+	"$(BIN)/python" benchmarks/new_results.py
+
+figure: $(READY)
+	"$(BIN)/python" benchmarks/convergence_figure.py docs/convergence.png
