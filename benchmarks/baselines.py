@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import permutations, product
@@ -63,6 +64,7 @@ def taylor(N: int, cutoff: int, time: float) -> dict[str, Any]:
 
     system = sage_schur.System("yang-mills", N=N, cutoff=cutoff, parity=(0, 0))
     vacuum = np.eye(1, system.space.size, dtype=complex)[0]
+    warnings.filterwarnings("ignore", "Trace of LinearOperator")  # SciPy estimates it, which is enough
     final = expm_multiply(-1j * time * system.hamiltonian.linear_operator(), vacuum)
     return {"survival": [abs(final[0]) ** 2]}
 

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import wick
+from running import assert_close, dense
+
+import sage_schur as ss
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("D, cutoff", [(1, 4), (2, 3), (3, 3)])
+def test_entries_against_wick(D, cutoff, seed):
+    monomial = wick.random_monomial(np.random.default_rng([seed, D]), D, 1 + seed)
+    for N in (2, 5):
+        space = ss.Space(D, N, cutoff, frequency="1/2")
+        assert_close(dense(monomial.operator(), space), wick.matrix(monomial, space))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("D, N", [(1, 3), (2, 2), (2, 4)])
+def test_traceless_entries_against_wick(D, N, seed):
+    monomial = wick.random_monomial(np.random.default_rng([seed, D]), D, 1 + seed)
+    space = ss.Space(D, N, 3, frequency="1/2", group="SU")
+    projector = wick.matrix(wick.Monomial((), ()), space)
+    assert round(np.trace(projector).real) == space.dimension
+    assert_close(dense(monomial.operator(), space) @ projector, wick.matrix(monomial, space))
+
+
+@pytest.mark.parametrize("D, N, cutoff", [(2, 2, 9), (2, 3, 9), (2, 10, 8), (3, 2, 7), (3, 8, 6)])
+def test_commutators_of_traces(D, N, cutoff):
+    """Away from the cutoff, the commutator of two matrices is the matrix of the commutator."""
+    space = ss.Space(D, N, cutoff)
+    vector = np.random.default_rng(0).normal(size=space.size) * (space.levels <= cutoff - 3)
+    a, b = ss.operator(f"tr(A1*A2*A{D}*Ad1)"), ss.operator(f"tr(Ad{D}*Ad2*Ad1)")
+    left, right, both = (ss.TruncatedOperator(O, space).linear_operator() for O in (a, b, ss.commutator(a, b)))
+    assert abs(both @ vector).max() > 1
+    assert_close(left @ (right @ vector) - right @ (left @ vector), both @ vector)
+
+
+def test_operators_are_multiplied_before_they_are_truncated():
+    small, large = ss.Space(1, 3, 6), ss.Space(1, 3, 9)
+    cubic = dense("tr(X^3)", large)
+    assert_close(dense("tr(X^3)^2", small), (cubic @ cubic)[: small.size, : small.size])
+
+
+def test_the_linear_operator_is_the_sparse_matrix():
+    truncated = ss.TruncatedOperator("tr(X1*P2*X2) + i*tr(Ad1^2*A2)/3", ss.Space(2, 3, 6))
+    vectors = np.random.default_rng(0).normal(size=(truncated.space.size, 10)).view(complex)
+    assert_close(truncated.linear_operator() @ vectors, truncated.sparse() @ vectors)
+    assert_close(truncated.linear_operator().H @ vectors, truncated.sparse().conj().T @ vectors)
+
+
+def test_cayley_hamilton_holds_only_at_small_N():
+    relation = "tr(Ad1)^2*tr(Ad2) - tr(Ad1^2)*tr(Ad2) - 2*tr(Ad1)*tr(Ad1*Ad2) + 2*tr(Ad1^2*Ad2)"
+    assert abs(dense(relation, ss.Space(2, 2, 7))).max() < 1e-11 < 1 < abs(dense(relation, ss.Space(2, 3, 4))).max()

@@ -1,0 +1,28 @@
+"""One small object of each kind that can be saved. tests/data/format1 holds these as that format wrote them."""
+
+from functools import cache
+
+import sage_schur as ss
+
+MODEL = {"N": 2, "cutoff": 16}
+
+
+@cache
+def samples():
+    levels = ss.spectrum("yang-mills", 3, N=2, cutoff=3, observe="tr(X1*P1)")
+    return {
+        "operator": ss.operator("i*sqrt(g/N)*tr_sigma((1,3,2,4); A, A, Ad, Ad) + tr(X^2)/3"),
+        "space": ss.Space(2, 3, 4, group="SU", frequency="5/4", parity=(0, 1)),
+        "state": ss.State.from_operator("tr(Ad1^2*Ad2*Ad1*Ad2^2) + i*tr(Ad1)", ss.Space(2, 3, 6)),
+        "spectrum": levels,
+        "characters": ss.characters((1, 1, 1)),
+        "symbolic": ss.symbolic_matrix("g*tr(X1*P2)/N + tr(X1)", 2),
+        "convergence": ss.converge("quartic", 1, N=1, tolerance=1e-4),
+        "extrapolation": ss.extrapolate([2, 3, 4], [1.25, 1.11, 1.06]),
+        "evolution": ss.evolve("quartic", [0, 1], observe="tr(X^2)", **MODEL),
+        "thermal": ss.thermal("quartic", [1, 2], observe="tr(X^2)", **MODEL),
+        "correlator": ss.correlator("quartic", "tr(X)", [0, 1], **MODEL),
+        "spectral": ss.spectral_function("quartic", "tr(X)", [3, 4], 0.5, beta=1, **MODEL),
+        "fermions": ss.fermions("quartic", 2, N=2),
+        "sweep": ss.sweep("quartic", {"lam": [0, 1]}, 2, **MODEL),
+    }

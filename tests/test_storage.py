@@ -1,0 +1,118 @@
+import contextlib
+import copy
+import json
+import pickle
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from running import DATA, assert_close
+from samples import samples
+
+import sage_schur as ss
+from sage_schur.support.files import read_archive
+
+STORED = sorted((DATA / "format1").glob("*.npz"))
+NAMES = [path.stem for path in STORED]
+INCIDENTAL = {"version", "iterations", "_source", "_max_memory"}
+
+
+def assert_same(found, expected):
+    assert type(found) is type(expected) or isinstance(expected, tuple | float)
+    if isinstance(expected, ss.SymbolicMatrix):
+        assert found.labels == expected.labels and found.to_sage(frequency=3) == expected.to_sage(frequency=3)
+    elif isinstance(expected, ss.State):
+        assert found.space == expected.space
+        assert_close(found.vector, expected.vector, 1e-8)
+    elif is_dataclass(expected):
+        assert_same(*({field.name: getattr(x, field.name) for field in fields(x)} for x in (found, expected)))
+    elif isinstance(expected, dict):
+        assert found.keys() == expected.keys()
+        for key in expected.keys() - INCIDENTAL:
+            assert_same(found[key], expected[key])
+    elif isinstance(expected, list | tuple):
+        for pair in zip(found, expected, strict=True):
+            assert_same(*pair)
+    elif isinstance(expected, np.ndarray | float):
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+    else:
+        assert found == expected
+
+
+def test_every_kind_has_a_stored_sample():
+    assert sorted(NAMES) == sorted(samples())
+
+
+@pytest.mark.parametrize("path", STORED, ids=NAMES)
+def test_files_of_format_1_open_whole(path):
+    assert_same(ss.load(path), samples()[path.stem])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_saving_copying_and_sending(name, tmp_path):
+    value = samples()[name]
+    ss.save(value, tmp_path / "file")
+    with np.load(tmp_path / "file", allow_pickle=False) as archive:
+        assert all(archive[member].dtype != object for member in archive)
+    for twin in (ss.load(tmp_path / "file"), copy.deepcopy(value), pickle.loads(pickle.dumps(value))):
+        assert_same(twin, value)
+
+
+def test_stored_eigenvectors_are_still_eigenvectors():
+    levels = ss.load(DATA / "format1" / "spectrum.npz")
+    for energy, state in zip(levels.energies, levels.states, strict=True):
+        assert_close(state.apply("yang-mills").vector, energy * state.vector)
+
+
+def test_big_and_floating_coefficients_survive(tmp_path):
+    for operator, cutoff, N in [("tr(X^2) + 1e30*tr(X^2)/N + N*tr(A)^2", 6, 9), ("tr(Ad1*A2)", 9, 2)]:
+        matrix = ss.symbolic_matrix(operator, cutoff, max_N=N)
+        ss.save(matrix, tmp_path / "m.npz")
+        assert (ss.load(tmp_path / "m.npz").sparse(N) != matrix.sparse(N)).nnz == 0
+
+
+def rewritten(path, header, arrays):
+    with open(path, "wb") as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    return path
+
+
+def test_a_newer_version_is_named(tmp_path):
+    header, arrays = read_archive(STORED[0])
+    with pytest.raises(ss.FileError, match="version 2.*upgrade"):
+        ss.load(rewritten(tmp_path / "new.npz", header | {"format_version": 2}, arrays))
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    header, arrays = read_archive(STORED[0])
+    with pytest.raises(ss.FileError):
+        ss.load(rewritten(tmp_path / "p.npz", header, arrays | {"extra": np.array([print], object)}))
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(STORED), st.floats(0, 0.999), st.integers(0, 255))
+def test_damage_gives_the_same_result_or_a_named_error(tmp_path, path, place, byte):
+    data, at = path.read_bytes(), int(place * path.stat().st_size)
+    (tmp_path / "cut.npz").write_bytes(data[:at])
+    with pytest.raises(ss.FileError, match="damaged"):
+        ss.load(tmp_path / "cut.npz")
+    (tmp_path / "changed.npz").write_bytes(data[:at] + bytes([byte]) + data[at + 1 :])
+    with contextlib.suppress(ss.FileError, ss.TooLargeError):
+        assert_same(ss.load(tmp_path / "changed.npz"), samples()[path.stem])
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(STORED), st.data())
+def test_an_edited_header_gives_a_result_or_a_named_error(tmp_path, path, data):
+    header, arrays = read_archive(path)
+    node = header
+    while True:
+        key = data.draw(st.sampled_from(sorted(node) if isinstance(node, dict) else range(len(node))))
+        if not isinstance(node[key], dict | list) or not node[key] or not data.draw(st.integers(0, 7)):
+            break
+        node = node[key]
+    node[key] = data.draw(st.sampled_from([None, -1, 10**30, 1e999, "", "tr(", [], [[1]], {}, {"array": "array0"}]))
+    with contextlib.suppress(ss.FileError, ss.TooLargeError):
+        assert type(ss.load(rewritten(tmp_path / "edited.npz", header, arrays))) is type(samples()[path.stem])
