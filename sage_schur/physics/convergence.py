@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..support.numbers import Array, integer, real
 from ..support.progress import progress
 from ..young.counting import estimated_counts
 from ..young.shapes import MAX_BOXES
+from .levels import Levels
 from .potential import as_potential
 from .spectrum import Spectrum, solve
 from .tail import rounding_of, tail_errors
@@ -102,10 +103,11 @@ def _tuned(system: System, k: int, most: int) -> System:
 
 
 def _least_cutoff(system: System, k: int) -> int:
+    """Enough quanta to lift every fermion into the farthest well, and half as many again to fill it."""
     space = system.space
     with suppress(UnsupportedError):
         potential = as_potential(at_rank(system.hamiltonian.operator, space.N))
-        return potential.orbitals_to_see_wells(space.N + k, float(space.frequency)) - space.N
+        return 3 * space.N * (potential.orbitals_to_see_wells(space.N + k, float(space.frequency)) - space.N) // 2
     return 0
 
 
@@ -145,7 +147,7 @@ def converge(hamiltonian: Any, k: Any = 5, *, tolerance: Any = 1e-6, **options: 
                 step = system._changed(cutoff=cutoff)
                 if not step.space.dimension and cutoff < most:
                     continue
-                last = solve(step, k, {}, guesses=[] if last is None else _solved_states(last, step))
+                last = solve(step, k, {}, coarse=None if last is None else cast(Levels, last._source))
             except TooLargeError:
                 if last is None:
                     raise
@@ -184,9 +186,3 @@ def converge(hamiltonian: Any, k: Any = 5, *, tolerance: Any = 1e-6, **options: 
         last,
         last.method | {"tolerance": tolerance},
     )
-
-
-def _solved_states(last: Spectrum, step: System) -> list:
-    """The states already at hand, moved to the next cutoff. Those of skipped sectors are not worth a solve."""
-    levels: Any = last._source
-    return [levels.state(level).in_space(step.space) for level in levels.levels if level.sector in levels.solved]

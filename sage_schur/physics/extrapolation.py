@@ -9,6 +9,7 @@ from ..errors import ParameterError
 from ..support.numbers import Array, integers, reals
 
 _HIGHEST_ORDER = 6
+_SAFETY = 5  # the series is only asymptotic: on the quartic model the plain changes fall short by up to 3.6 times
 
 
 @dataclass(eq=False)
@@ -29,8 +30,9 @@ class Extrapolation:
 def extrapolate(N: Any, values: Any, errors: Any = None) -> Extrapolation:
     """Extrapolate values, such as E₀/N² or a gap, from at least two N, with the bounds `errors` on them.
 
-    The polynomial of order d goes through the d + 1 largest N. Its error is the larger of its changes from order
-    d − 1 and from the same order without the largest N, plus the worst that `errors` can do. The best d is taken.
+    The polynomial of order d goes through the d + 1 largest N. Its error is five times the largest of its change
+    from order d − 1, its change without the largest N, and the change expected if the last coefficient were as large
+    as the one before; plus the worst that `errors` can do. The best d is taken.
 
     >>> extrapolate([2, 3, 4, 5], [1 + 1 / n**2 for n in (2, 3, 4, 5)])
     1 ± ...e-1... at N = ∞ (order ... in 1/N²)
@@ -53,7 +55,10 @@ def extrapolate(N: Any, values: Any, errors: Any = None) -> Extrapolation:
     for d in range(1, min(len(x), _HIGHEST_ORDER + 1)):
         value, noise = through(slice(d + 1))
         rivals = [slice(d), *[slice(1, d + 2)] * (d + 2 <= len(x))]
-        candidates.append((max(abs(value - through(rival)[0]) for rival in rivals) + noise, d, value))
+        changes = [abs(value - through(rival)[0]) for rival in rivals]
+        if d > 1:  # a coefficient can be small by accident
+            changes.append(abs(through(slice(d))[0] - through(slice(d - 1))[0]) * x[d - 1])
+        candidates.append((_SAFETY * max(changes) + noise, d, value))
     error, d, value = min(candidates)
     coefficients = np.polynomial.Polynomial.fit(x[: d + 1], data[: d + 1], d).convert().coef
     return Extrapolation(float(value), float(error), coefficients, sizes[::-1], data[::-1], bounds[::-1])

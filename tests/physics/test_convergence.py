@@ -81,6 +81,19 @@ def test_extrapolation_to_the_planar_limit(g, planar):
     assert abs(few.value - many.value) <= few.error < 1e-3 * planar
 
 
+@pytest.mark.parametrize("g", [0.01, 0.3, 0.46, 1.2, 8, 1000])
+def test_extrapolation_errors_cover_the_limit(g):
+    levels = {
+        N: ss.fermions("quartic", 2, N=N, parameters={"m": 1, "lam": g}, tolerance=1e-11).energies
+        for N in [*range(2, 9), 40, 80, 160]
+    }
+    for quantity in (lambda N: levels[N][0] / N**2, lambda N: levels[N][1] - levels[N][0]):
+        limit = ss.extrapolate([40, 80, 160], [quantity(N) for N in (40, 80, 160)])
+        for sizes in ([2, 3], [2, 3, 4], [2, 3, 4, 5], [3, 4, 5, 6], [2, 4, 6, 8], range(2, 9)):
+            fit = ss.extrapolate(sizes, list(map(quantity, sizes)))
+            assert abs(fit.value - limit.value) <= fit.error + limit.error
+
+
 def test_errors_in_the_data_widen_the_error_bar():
     sizes = np.arange(2, 7)
     fit = ss.extrapolate(sizes, 1 + 1 / sizes**2 + 1e-4 * (-1) ** sizes, [1e-4] * 5)
