@@ -10,11 +10,12 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-HEADER = "| what | command | states | seconds | peak GB | result |\n|---|---|---|---|---|---|"
+HEADER = "| what | command | states | seconds | CPU seconds | peak GB | result |\n|---|---|---|---|---|---|---|"
 
 
 class Measurement(NamedTuple):
     seconds: float
+    processor_seconds: float
     gigabytes: float
     output: dict[str, Any]
 
@@ -36,7 +37,7 @@ def run(command: str, cache: str | None = None) -> Measurement:
             raise SystemExit(f"failed: {command}")
         output.seek(0)
         peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Measurement(seconds, peak / 1e9, json.load(output))
+        return Measurement(seconds, usage.ru_utime + usage.ru_stime, peak / 1e9, json.load(output))
 
 
 def row(what: str, command: str, cache: str | None = None) -> Measurement:
@@ -45,8 +46,8 @@ def row(what: str, command: str, cache: str | None = None) -> Measurement:
     output = measured.output
     states = output.get("dimension") or len(output.get("labels") or ())
     result = f"{output['energies'][0]:.10f}" if "energies" in output else ""
-    seconds = output.get("seconds", measured.seconds)
-    cells = what, f"`{command}`", f"{states:,}" * bool(states), f"{seconds:.3g}", f"{measured.gigabytes:.2f}", result
+    times = [f"{output['seconds']:.2f}", ""] if "seconds" in output else [f"{x:.1f}" for x in measured[:2]]
+    cells = what, f"`{command}`", f"{states:,}" * bool(states), *times, f"{measured.gigabytes:.2f}", result
     print(f"| {' | '.join(cells)} |", flush=True)
     return measured
 

@@ -26,7 +26,7 @@ def one_matrix() -> None:
 def two_matrices() -> None:
     for cutoff in (13, 16, 20, 23, 27):
         ours = row(f"cutoff {cutoff}", f"spectrum yang-mills -N 3 --cutoff {cutoff} -k 3")
-        if cutoff == 20:
+        if cutoff == 16:
             require_agreement(ours, row("baseline: eigsh", f"baselines.py arpack 3 {cutoff}"))
 
 

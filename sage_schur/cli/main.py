@@ -1,5 +1,7 @@
 """The entry point: run one command, and turn what goes wrong into a line of text and an exit status."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -39,6 +41,13 @@ def _run(arguments: Namespace) -> int:
         if picture is not None:
             plot(report.result, picture)
     return 0 if report.succeeded else UNCONVERGED
+
+
+def launch() -> int:
+    """`main`, for a process of its own. Collecting garbage among Numba's and Sage's objects wastes half a second."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(words: Sequence[str] | None = None) -> int:

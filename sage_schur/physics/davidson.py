@@ -14,6 +14,7 @@ import scipy.linalg
 from ..support.linear import Action
 from ..support.numbers import Array
 from ..support.tall import combine, overlaps, serial_blas
+from .preconditioner import Preconditioner
 
 RELATIVE_RESIDUAL = 1e-9  # of the spacing of the lowest diagonal entries
 _ROUNDING = 100 * np.finfo(float).eps
@@ -65,22 +66,34 @@ class _SearchSpace:
     def extend(self, rows: Array, leak: float) -> bool:
         """Add the directions that are new. False if there are none."""
         m, V = self.size, self._V
+        while (end := m + self._orthonormalise(rows)) > m:
+            fresh = V[m:end].T
+            if (projected := self._project(fresh, leak)) is fresh:
+                break
+            V[m:end] = projected.T
+            if np.linalg.eigvalsh(overlaps(V[m:end], V[m:end]))[0] > 0.99:
+                break
+            rows, leak = V[m:end].copy(), 0.0  # they were mostly leak, and what is left need not be new
+        if end == m:
+            return False
+        self.size = end
+        self._W[m:end] = (self._H @ V[m:end].T).T
+        both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
+        for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
+            small[:end, m:end], small[m:end, :end] = columns, columns.conj().T
+        return True
+
+    def _orthonormalise(self, rows: Array) -> int:
+        """Put the new directions among `rows` after the last row of V, and count them."""
+        m, V = self.size, self._V
         lengths = np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
         if m:
             along = scipy.linalg.solve(self._S[:m, :m], overlaps(V[:m], rows), assume_a="pos")
             combine(rows, (None, rows), (-along.T, V[:m]))
         squares, frame = np.linalg.eigh(overlaps(rows, rows) / lengths / lengths[:, None])
         kept = squares > 1e-13
-        if not kept.any():
-            return False
-        end = self.size = m + int(kept.sum())
-        combine(V[m:end], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
-        V[m:end] = self._project(V[m:end].T, leak).T
-        self._W[m:end] = (self._H @ V[m:end].T).T
-        both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
-        for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
-            small[:end, m:end], small[m:end, :end] = columns, columns.conj().T
-        return True
+        combine(V[m : m + kept.sum()], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
+        return int(kept.sum())
 
     def ritz(self) -> tuple[Array, Array]:
         return scipy.linalg.eigh(self._T[: self.size, : self.size], self._S[: self.size, : self.size])
@@ -133,7 +146,7 @@ def lowest_eigenpairs(
     with serial_blas():
         new = _start(H, _round_up(k + 1, batch), 1 + (diagonal - diagonal.min()) / (unit or 1), guess)
         new = np.ascontiguousarray(project(new.T, 0.0).T)
-        leak = 0.0
+        leak, precondition = 0.0, None
         for iteration in range(1, MAX_ITERATIONS + 1):
             if not space.extend(new, leak):
                 break
@@ -162,9 +175,8 @@ def lowest_eigenpairs(
             unsettled = np.flatnonzero(norms > targets)
             active = unsettled[: _round_up(int(np.sum(unsettled < useful)), batch)]
             leak = min(_LEAK * unit / norms[active].max(), 1e-4)  # a small correction needs few digits
-            new = R if len(active) == width else R[active]
-            for row, energy in zip(new, theta[active]):
-                row /= np.maximum(diagonal - (energy - _SHIFT * unit), _SHIFT * unit)
+            precondition = precondition or Preconditioner(H, diagonal, _SHIFT * unit, min(theta[0], diagonal.min()))
+            new = precondition(R if len(active) == width else R[active], theta[active], theta[0])
             if space.size + len(active) > basis_size(k):  # keep the best vectors and the last step to them
                 last_step = np.pad(previous, ((0, space.size - len(previous)), (0, 0)))
                 Y = space.restart(np.hstack([Y[:, : k + 6], last_step])) @ Y

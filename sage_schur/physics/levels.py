@@ -1,7 +1,9 @@
 """The lowest levels of a system, found sector by sector and merged."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ DENSE_SIZE = 300
 DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
 _DEGENERATE = 1e-9  # of the energy unit
 _ROUNDING = 1e-13
+_LARGE_SIZE, _COARSE_SHARE = 30_000, 1 / 15
 
 
 def all_eigenpairs(sector: Sector, H: Action) -> Eigenpairs:
@@ -61,7 +64,8 @@ class Level(NamedTuple):
 class Levels:
     """The k lowest levels, and with `whole_levels` all further copies of the last.
 
-    One sector of each family is solved. The others are solved only if their vectors are asked for.
+    One sector of each family is solved. The others are solved only if their vectors are asked for. The levels
+    at a lower cutoff, `coarse`, give first guesses and an upper bound. A large space finds its own.
     """
 
     def __init__(
@@ -70,7 +74,7 @@ class Levels:
         k: int,
         tolerance: float | None,
         whole_levels: bool,
-        guesses: Sequence[State] = (),
+        coarse: Levels | None = None,
     ) -> None:
         self.system, self.sectors, self._tolerance = system, system._sectors, tolerance
         self._families: dict[int, list[int]] = {}
@@ -81,6 +85,9 @@ class Levels:
         largest = max(sector.size for sector in self.sectors) / system.space.size
         vectors = 3 * min(basis_size(k), max(sector.dimension for sector in self.sectors))
         system._require_vectors(math.ceil(vectors * largest), system.space._max_memory)
+        coarse = coarse or _coarse_levels(system, k)
+        self._bound = math.inf if coarse is None else coarse._ceiling()
+        guesses = [] if coarse is None else [state.in_space(system.space) for state in coarse._lowest_states()]
 
         work, done = sum(self.sectors[family[0]].size for family in self._families.values()), 0
         with progress("levels") as report:
@@ -136,9 +143,9 @@ class Levels:
             pairs.energies.repeat(len(self._families[self.sectors[j].family])) for j, pairs in self.solved.items()
         ]
         if sum(map(len, energies)) < self._k:
-            return math.inf
+            return self._bound
         last = float(np.partition(np.concatenate(energies), self._k - 1)[self._k - 1])
-        return last + 1000 * self._resolution(last)
+        return min(self._bound, last + 1000 * self._resolution(last))
 
     def _may_continue(self, j: int) -> bool:
         """Whether sector j could hold a further copy of the last level."""
@@ -160,6 +167,15 @@ class Levels:
         vector[self.sectors[level.sector].positions] = part * (abs(largest) / largest)
         return State._of(self.system.space, vector)
 
+    def _lowest_states(self) -> list[State]:
+        """Those at hand, up to the first above the ceiling in each sector."""
+        ceiling = self._ceiling()
+        return [
+            self.state(Level(energy, j, rank))
+            for j, pairs in self.solved.items()
+            for rank, energy in enumerate(pairs.energies[: min(self._k, np.searchsorted(pairs.energies, ceiling) + 1)])
+        ]
+
     def groups(self) -> list[slice]:
         """The ranges of `levels` that are degenerate."""
         energies = [level.energy for level in self.levels]
@@ -169,3 +185,11 @@ class Levels:
     @property
     def converged(self) -> bool:
         return all(pairs.converged for pairs in self.solved.values())
+
+
+def _coarse_levels(system: System, k: int) -> Levels | None:
+    space = system.space
+    if space.size < _LARGE_SIZE or space.degrees is not None or system.hamiltonian.engine != "lattice":
+        return None
+    coarse = system._changed(cutoff=max(0, space.levels[int(_COARSE_SHARE * space.size)] - 1))
+    return Levels(coarse, k, None, False) if coarse.space.dimension > basis_size(k) else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -93,9 +93,9 @@ def solve(
     k: int,
     observables: Mapping[str, TruncatedOperator],
     tolerance: float | None = None,
-    guesses: Sequence[State] = (),
+    coarse: Levels | None = None,
 ) -> Spectrum:
-    found = Levels(system, k, tolerance, bool(observables), guesses)
+    found = Levels(system, k, tolerance, bool(observables), coarse)
     iterations = sum(pairs.iterations for pairs in found.solved.values())
     expectation = {}
     if observables:

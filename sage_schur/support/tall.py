@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 from .numbers import Array
 from .parallel import in_parallel, spans
 
-_PIECE = 8192
+_PIECE = 4096
 
 
 @cache

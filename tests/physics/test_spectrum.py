@@ -46,6 +46,31 @@ def test_the_iteration_finds_every_copy(hamiltonian, options, monkeypatch):
     assert np.linalg.norm(H @ vectors - vectors * result.energies, axis=0).max() <= 1e-8 * scale
 
 
+@pytest.mark.parametrize("hamiltonian, N, cutoff, group", [("quartic", 5, 20, "SU"), ("bmn", 2, 7, "U")])
+def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, group, monkeypatch):
+    system = ss.System(hamiltonian, N=N, cutoff=cutoff, group=group)
+    monkeypatch.setattr(levels, "_LARGE_SIZE", 1000)
+    monkeypatch.setattr(levels, "_COARSE_SHARE", 0.6)
+    result = ss.spectrum(system, 6)
+    assert result._source._bound < np.inf
+    assert_close(result.energies, ss.spectrum(system, 10**4).energies[:6])
+
+
+def test_corrections_outside_the_physical_states_do_not_derail_the_iteration(monkeypatch):
+    expected = ss.spectrum("quartic", 3, N=5, cutoff=22, group="SU")
+    plain = davidson.Preconditioner.__call__
+
+    def leaking(self, residuals, *energies):
+        rows = plain(self, residuals, *energies)
+        noise = np.random.default_rng(0).normal(size=rows.shape[::-1])
+        sector = next(s for s in expected._source.sectors if s.size == len(noise))
+        return rows + 30 * np.linalg.norm(rows, axis=1)[:, None] * (noise - sector.project(noise)).T
+
+    monkeypatch.setattr(davidson.Preconditioner, "__call__", leaking)
+    monkeypatch.setattr(levels, "DENSE_RESCUE_SIZE", 0)
+    assert_close(ss.spectrum("quartic", 3, N=5, cutoff=22, group="SU").energies, expected.energies)
+
+
 def test_residuals_are_true():
     result = ss.spectrum("quartic", 3, N=6, cutoff=24, tolerance=1e-3)
     found = [(state.apply("quartic") - E * state).norm() for E, state in zip(result.energies, result.states)]

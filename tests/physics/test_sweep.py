@@ -1,3 +1,4 @@
+import csv
 import os
 import shutil
 import signal
@@ -71,7 +72,9 @@ def test_another_jobs_file_is_neither_used_nor_overwritten(tmp_path, other):
 def test_a_file_saved_by_a_spreadsheet(tmp_path, options, resumed):
     out, vary = tmp_path / "sweep.csv", GRID | {"lam": "0.5:1:3"}
     expected = run(vary, out=out).energies
-    pd.read_csv(out, float_precision="round_trip").assign(note="mine").to_csv(out, index=False, **options)
+    pd.DataFrame(list(csv.DictReader(out.read_text().splitlines()))).astype({"E0": float, "lam": float}).assign(
+        note="mine"
+    ).to_csv(out, index=False, **options)
     result = run(vary | {"N": [2, 3, 4]}, out=out)
     assert result.resumed == resumed
     assert_close(result.energies.reshape(3, 3, 2)[:, :2], expected.reshape(3, 2, 2), 1e-14)
