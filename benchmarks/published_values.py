@@ -1,0 +1,46 @@
+"""The table of docs/validation.md: our values beside published ones, whose sources are given there."""
+
+from new_results import with_error, yang_mills
+
+import sage_schur
+
+EXACT_DIAGONALISATION = {0.2: "3.13392515", 0.5: "3.29694194", 1: "3.51564602", 2: "3.85364330"}
+MONTE_CARLO = {0.5: "8.836(38)", 1: "9.381(38)", 2: "10.236(41)"}
+BOOTSTRAP = 1.172098376, 1.172098408
+PLANAR = {0.01: "0.505", 0.1: "0.542", 0.5: "0.651", 1: "0.740", 50: "2.217", 1000: "5.915"}
+PAPER = {20: "0.789%", 30: "2.95%"}
+
+
+def row(quantity: str, published: str, value: float, error: float) -> None:
+    difference = value - float(published.split("(")[0])
+    print(f"| {quantity} | {published} | {with_error(value, error)} | {difference:+.1e} |", flush=True)
+
+
+def main() -> None:
+    print("| quantity | published | ours | ours − published |\n|---|---|---|---|")
+    for N, values in (2, EXACT_DIAGONALISATION), (3, MONTE_CARLO):
+        for lam, published in values.items():
+            result = yang_mills(2, N, 1, lam, parity=(0, 0))
+            row(f"SU({N}), D = 2, λ = {lam}: E₀", published, result.energies[0], result.errors[0])
+
+    runs = {N: yang_mills(2, N, 1, parity=(0, 0)) for N in (2, 3, 4, 5)}
+    energies, errors = zip(*((run.energies[0] / (N**2 - 1), run.errors[0] / (N**2 - 1)) for N, run in runs.items()))
+    fit = sage_schur.extrapolate(list(runs), energies, errors)
+    bounds = with_error(sum(BOOTSTRAP) / 2, (BOOTSTRAP[1] - BOOTSTRAP[0]) / 2 * (1 - 1e-6))
+    row("N = ∞, D = 2, λ = 1: E₀/N²", bounds, fit.value, fit.error)
+
+    for g, published in PLANAR.items():
+        options = {"parameters": {"m": 1, "lam": g}, "tolerance": 1e-7}
+        runs = {N: sage_schur.converge("quartic", 1, N=N, **options) for N in (2, 3, 4, 5)}
+        energies, errors = zip(*((run.energies[0] / N**2, run.errors[0] / N**2) for N, run in runs.items()))
+        fit = sage_schur.extrapolate(list(runs), energies, errors)
+        row(f"N = ∞, one matrix, g = {g}: E₀/N²", published, fit.value, fit.error)
+
+    for N, published in PAPER.items():
+        truncated = sage_schur.spectrum("quartic", 1, N=N, cutoff=20, frequency=2).energies[0]
+        excess = truncated / sage_schur.fermions("quartic", 1, N=N).energies[0] - 1
+        print(f"| the paper's model, N = {N}: error of E₀ at Λ = 20, ω = m | {published} | {excess:.4%} | |")
+
+
+if __name__ == "__main__":
+    main()
