@@ -10,8 +10,7 @@ import scipy.sparse as sp
 
 from ..operators.algebra import Operator, summands
 from ..operators.symmetries import degree_shift
-from ..support.linear import Action, SparseAction
-from ..support.memory import require_memory
+from ..support.linear import Action, SparseAction, cell_means, require_sparse_room
 from ..support.numbers import Array, starts
 from ..support.progress import progress
 from ..young.basis import basis_for
@@ -61,7 +60,7 @@ class LatticeEngine:
 
     def block(self, cells_out: Array, cells_in: Array) -> Action:
         if self._explicit:
-            explicit = SparseAction(self._rim_hooks.matrix(cells_out, cells_in))
+            explicit = self._rim_hooks.block(cells_out, cells_in)
         else:
             sizes = np.diff(self._basis.cell_start)
             explicit = SparseAction(sp.csr_array((sizes[cells_out].sum(), sizes[cells_in].sum())))
@@ -84,7 +83,7 @@ def _rises(products: Products, D: int) -> list[int]:
 class _MatrixFree:
     batch = LANES
 
-    def __init__(self, engine: LatticeEngine, explicit: SparseAction, cells_out: Array, cells_in: Array) -> None:
+    def __init__(self, engine: LatticeEngine, explicit: Action, cells_out: Array, cells_in: Array) -> None:
         self._engine, self._explicit, self._cells_out, self._cells_in = engine, explicit, cells_out, cells_in
         self._sizes = np.diff(engine._basis.cell_start)[cells_in]
         self.shape = explicit.shape
@@ -102,19 +101,13 @@ class _MatrixFree:
         return image + self._explicit @ vectors if self._engine._explicit else image
 
     def rough_diagonal(self) -> Array:
-        """The mean over each cell, from random signs."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.shape[1], LANES))
         real_part = {words: c.real for words, c in _conserving(self._engine._products, self._engine._basis.D).items()}
-        samples = (signs * (self._compile(real_part, self._cells_in) @ signs)).mean(axis=1)
-        means = np.add.reduceat(samples, starts(self._sizes)[:-1]) / self._sizes
-        return np.repeat(means, self._sizes) + self._explicit.rough_diagonal()
+        means = cell_means(self._compile(real_part, self._cells_in).__matmul__, self._sizes)
+        return means + self._explicit.rough_diagonal()
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:
         """Apply to the columns of the identity, a few cells at a time so that only their neighbours take part."""
-        probes = np.zeros((self.shape[1], LANES))
-        probes[np.linspace(0, self.shape[1] - 1, LANES + 1).astype(int)[1:], np.arange(LANES)] = 1
-        entries = np.count_nonzero(self._program @ probes) / LANES * self.shape[1]
-        require_memory(40 * entries, "the sparse matrix", "use the matrix-free linear_operator()", max_memory)
+        require_sparse_room(self, max_memory)
         column_start = starts(self._sizes)
         # Compiling takes time for each product, so small cells go together.
         groups = np.flatnonzero(np.diff(column_start[:-1] // max(64, len(self._engine._products)))) + 1
@@ -127,7 +120,7 @@ class _MatrixFree:
                     pieces.append(self._without_rounding(program @ np.eye(program.shape[1], count, -j), first))
                     first += count
                     report((first / self.shape[1]) ** 2)
-        return sp.csr_array(sp.hstack(pieces)) + self._explicit.sparse()
+        return sp.csr_array(sp.hstack(pieces)) + self._explicit.sparse(max_memory)
 
     def _without_rounding(self, columns: Array, first: int) -> sp.csc_array:
         sizes = abs(columns)

@@ -6,9 +6,12 @@ of y^n for one oscillator, with a sign for each bead jumped. The same holds for 
 to a constant. So the matrix is explicit, with a few entries a row.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
+from operator import matmul
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,11 +21,13 @@ from ..operators.algebra import Operator, summands
 from ..operators.ordering import ladder_parts, vacuum_expectation
 from ..operators.scalars import FREQUENCY_NAME, ONE, Scalar
 from ..operators.terms import Term, Word
+from ..support.linear import Action, FactoredAction, SparseAction
 from ..support.numbers import Array, starts
 from ..support.parallel import in_parallel, kernel, spans
 from ..young.graph import YoungGraph
 
 _ROWS_PER_TASK = 20_000
+_MOST_MULTIPLIED = 2e6  # entries of a product of traces; a larger one is applied factor by factor
 
 
 def moves_beads(term: Term) -> bool:
@@ -31,10 +36,28 @@ def moves_beads(term: Term) -> bool:
     return words is not None and all(len(word) <= 2 or len(set(word)) == 1 for word in words)
 
 
+def _trace_lengths(operator: Operator) -> list[list[int]]:
+    return [[len(word) for word in terms.as_words(term) or ()] for term, _ in summands(operator)]
+
+
 def climb(operator: Operator) -> int:
     """How far above the cutoff a product of traces can rise between its factors."""
-    lengths = [[len(word) for word in terms.as_words(term) or ()] for term, _ in summands(operator)]
+    lengths = _trace_lengths(operator)
     return max((min(sum(ls[:j]), sum(ls[j:])) for ls in lengths for j in range(len(ls))), default=0)
+
+
+def entry_weight(operator: Operator) -> float:
+    """Proportional to the entries in a row of the matrices kept. Factors also span levels above the cutoff."""
+    lengths = _trace_lengths(operator)
+    single = max((ls[0] for ls in lengths if len(ls) == 1), default=0)
+    return single**2 + sum((n + 1) ** 2 * 1.3 ** sum(ls) for ls in lengths if len(ls) > 1 for n in ls)
+
+
+def _reached(levels: Array, words: Sequence[Word]) -> Array:
+    """The levels to which these traces can lead, in either direction."""
+    letters = sum(map(len, words))
+    reached = np.unique(np.add.outer(levels, np.arange(-letters, letters + 1, 2)))
+    return reached[reached >= 0]
 
 
 def oscillator_word(word: Word, frequency: Fraction, first: int, size: int) -> sp.csr_array:
@@ -72,19 +95,23 @@ class RimHooks:
                 break
             seed += 1
 
-    def matrix(self, levels_out: Array, levels_in: Array) -> sp.csr_array:
-        total = self._one_body(self._single, levels_out, levels_in)
+    def block(self, levels_out: Array, levels_in: Array) -> Action:
+        total, factored = self._one_body(self._single, levels_out, levels_in), []
         for words, coefficient in self._products:
-            between = [levels_out]
-            for j in range(1, len(words)):
-                before, after = sum(map(len, words[:j])), sum(map(len, words[j:]))
-                top = min(levels_out.max() + before, levels_in.max() + after)
-                between.append(np.arange(top + 1))
-            between.append(levels_in)
-            factors = [self._one_body({w: 1}, *between[j : j + 2]) for j, w in enumerate(words)]
-            product = reduce(lambda left, right: left @ right, factors)
-            total = total + product * (coefficient if coefficient.imag else coefficient.real)
-        return total
+            between = [
+                np.intersect1d(_reached(levels_out, words[:j]), _reached(levels_in, words[j:]))
+                for j in range(1, len(words))
+            ]
+            if not all(map(len, between)):
+                continue
+            ends, weights = pairwise([levels_out, *between, levels_in]), [coefficient] + [1] * len(between)
+            factors = [self._one_body({w: c}, *levels) for w, c, levels in zip(words, weights, ends)]
+            if total.shape[0] * math.prod(factor.nnz / factor.shape[0] for factor in factors) > _MOST_MULTIPLIED:
+                factored.append(factors)
+            else:
+                total = total + reduce(matmul, factors)
+        sizes = np.diff(self._graph.level_start)[levels_in]
+        return FactoredAction(total, factored, sizes) if factored else SparseAction(total)
 
     def _one_body(self, words: Mapping[Word, complex], levels_out: Array, levels_in: Array) -> sp.csr_array:
         """Σ c tr(word), where the empty word stands for the number 1."""

@@ -11,14 +11,14 @@ from ..young.counting import count_text, estimated_below, estimated_counts, exac
 _BASELINE = 2.5e8  # Python, NumPy and Numba
 
 
-def bytes_per_state(D: int, N: int, cutoff: int, explicit_letters: int | None, vectors: int) -> float:
+def bytes_per_state(D: int, N: int, cutoff: int, entry_weight: float | None, vectors: int) -> float:
     """Fitted to the peak memory in docs/benchmarks.md.
 
-    `explicit_letters` is the length of the longest term if the whole operator is explicit, and else None.
+    `entry_weight` is that of `rim_hooks` if the whole operator is explicit, and else None.
     """
     rows = min(N, cutoff + 1)
-    if explicit_letters is not None:
-        engine = 100 + 8 * rows + 8 * min(rows, 6) * explicit_letters**2 / 4
+    if entry_weight is not None:
+        engine = 100 + 8 * rows + 2 * min(rows, 6) * entry_weight
     else:
         engine = 600 + 250 * min(rows, 6)
     return engine + 8 * vectors

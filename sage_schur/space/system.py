@@ -11,7 +11,8 @@ from typing import Any
 from ..cosets.symbolic import SymbolicMatrix
 from ..errors import ParameterError, SectorError, UnboundedWarning, UnsupportedError
 from ..lattice.engine import split_explicit
-from ..operators.algebra import Operator, degree, substituted
+from ..lattice.rim_hooks import entry_weight
+from ..operators.algebra import Operator, substituted
 from ..operators.boundedness import plainly_unbounded
 from ..operators.properties import (
     GROUPS,
@@ -97,7 +98,7 @@ class System:
         require_hermitian(at_rank(operator, N), in_group, N, omega)
 
         self._extent = written.D, N, min(cutoff, MAX_BOXES), group, degrees
-        self._explicit_letters = None if split_explicit(in_group, written.D)[1] else degree(in_group)
+        self._entry_weight = None if split_explicit(in_group, written.D)[1] else entry_weight(in_group)
         self._require_vectors(_SOLVER_VECTORS, max_memory)
         self._symmetries = Symmetries(in_group, written.D, N, omega)
         parity = conserved_parity(as_parity(parity, written.D), degrees, self._symmetries, cutoff)
@@ -120,7 +121,7 @@ class System:
 
     def _require_vectors(self, count: int, max_memory: Any) -> None:
         """Refuse the space unless the engine and this many real vectors fit."""
-        per_state = bytes_per_state(*self._extent[:3], self._explicit_letters, count)
+        per_state = bytes_per_state(*self._extent[:3], self._entry_weight, count)
         require_space(*self._extent, per_state, max_memory)
 
     def _require_frequency(self, sources: Sequence[Any], D: int) -> None:

@@ -1,15 +1,20 @@
 """What an engine hands to the solvers: a linear map with a rough diagonal."""
 
+from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import add, matmul
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from .numbers import Array
+from .memory import require_memory
+from .numbers import Array, starts
 from .parallel import in_parallel
 
 _ENTRIES_PER_TASK = 500_000
+_PROBES = 4
 
 
 class Action(Protocol):
@@ -66,3 +71,44 @@ class SparseAction:
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:
         return self._matrix
+
+
+class FactoredAction:
+    """An explicit matrix plus products of explicit matrices, which would fill up if they were multiplied out."""
+
+    batch = 1
+
+    def __init__(self, matrix: sp.csr_array, products: Sequence[Sequence[sp.csr_array]], sizes: Array) -> None:
+        self._products = [[SparseAction(factor) for factor in product] for product in [[matrix], *products]]
+        self._sizes, self.shape = sizes, matrix.shape
+        self.is_complex = any(factor.is_complex for product in self._products for factor in product)
+
+    def _image(self, vectors: Array, first: int) -> Array:
+        images = (reduce(lambda v, factor: factor @ v, product[::-1], vectors) for product in self._products[first:])
+        return reduce(add, images)
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return self._image(vectors, 0)
+
+    def rough_diagonal(self) -> Array:
+        return self._products[0][0].rough_diagonal() + cell_means(lambda signs: self._image(signs, 1), self._sizes)
+
+    def sparse(self, max_memory: Any = None) -> sp.csr_array:
+        require_sparse_room(self, max_memory)
+        return reduce(add, (reduce(matmul, [factor.sparse() for factor in product]) for product in self._products))
+
+
+def cell_means(apply: Callable[[Array], Array], sizes: Array) -> Array:
+    """The diagonal of a map, averaged over cells of the given sizes, from random signs."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (sizes.sum(), _PROBES))
+    samples = (signs * apply(signs).real).mean(axis=1)
+    return np.repeat(np.add.reduceat(samples, starts(sizes)[:-1]) / sizes, sizes)
+
+
+def require_sparse_room(action: Action, max_memory: Any) -> None:
+    """Refuse to build the matrix if a sample of its columns shows that it would not fit."""
+    size = action.shape[1]
+    probes = np.zeros((size, _PROBES))
+    probes[np.linspace(0, size - 1, _PROBES + 1).astype(int)[1:], np.arange(_PROBES)] = 1
+    entries = np.count_nonzero(action @ probes) / _PROBES * size
+    require_memory(40 * entries, "the sparse matrix", "use the matrix-free linear_operator()", max_memory)

@@ -4,6 +4,7 @@ import wick
 from running import assert_close, dense
 
 import sage_schur as ss
+from sage_schur.lattice import rim_hooks
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -40,6 +41,16 @@ def test_operators_are_multiplied_before_they_are_truncated():
     small, large = ss.Space(1, 3, 6), ss.Space(1, 3, 9)
     cubic = dense("tr(X^3)", large)
     assert_close(dense("tr(X^3)^2", small), (cubic @ cubic)[: small.size, : small.size])
+
+
+def test_products_applied_factor_by_factor(monkeypatch):
+    O, space = "tr(X^4) + i*tr(X^3)*tr(P) + tr(X)^2*tr(X*P) + tr(Ad)*tr(A^2)", ss.Space(1, 4, 9)
+    expected = dense(O, space, "cosets")
+    energies = ss.spectrum("quartic", N=5, cutoff=22, group="SU").energies
+    monkeypatch.setattr(rim_hooks, "_MOST_MULTIPLIED", 0)
+    assert_close(dense(O, space), expected)
+    assert_close(ss.TruncatedOperator(O, space).linear_operator() @ np.eye(space.size), expected)
+    assert_close(ss.spectrum("quartic", N=5, cutoff=22, group="SU").energies, energies)
 
 
 def test_the_linear_operator_is_the_sparse_matrix():
