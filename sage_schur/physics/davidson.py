@@ -23,11 +23,7 @@ _OVERLAP_BELOW = 1e-6
 _CLUSTER = 0.02  # of that spacing
 _SHIFT = 0.1  # of that spacing: keeps the preconditioner positive
 MAX_ITERATIONS = 5000
-_LEAK = 1e-11  # what one correction may add to a Ritz vector outside the range of the projector
 _PATIENCE = 400  # iterations without halving the residual
-
-# (columns, leak) → their projections, with at most that share of their length left outside.
-Projector = Callable[[Array, float], Array]
 
 
 @dataclass
@@ -57,34 +53,14 @@ class _SearchSpace:
     V is orthogonalised once only. S is then close to 1, and carrying it along makes that enough.
     """
 
-    def __init__(self, H: Action, project: Projector, capacity: int) -> None:
+    def __init__(self, H: Action, capacity: int) -> None:
         dtype = complex if H.is_complex else float
-        self._H, self._project, self.size = H, project, 0
+        self._H, self.size = H, 0
         self._V, self._W = np.empty((2, capacity, H.shape[0]), dtype)
         self._S, self._T = np.zeros((2, capacity, capacity), dtype)
 
-    def extend(self, rows: Array, leak: float) -> bool:
+    def extend(self, rows: Array) -> bool:
         """Add the directions that are new. False if there are none."""
-        m, V = self.size, self._V
-        while (end := m + self._orthonormalise(rows)) > m:
-            fresh = V[m:end].T
-            if (projected := self._project(fresh, leak)) is fresh:
-                break
-            V[m:end] = projected.T
-            if np.linalg.eigvalsh(overlaps(V[m:end], V[m:end]))[0] > 0.99:
-                break
-            rows, leak = V[m:end].copy(), 0.0  # they were mostly leak, and what is left need not be new
-        if end == m:
-            return False
-        self.size = end
-        self._W[m:end] = (self._H @ V[m:end].T).T
-        both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
-        for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
-            small[:end, m:end], small[m:end, :end] = columns, columns.conj().T
-        return True
-
-    def _orthonormalise(self, rows: Array) -> int:
-        """Put the new directions among `rows` after the last row of V, and count them."""
         m, V = self.size, self._V
         lengths = np.linalg.norm(rows, axis=1) + np.finfo(float).tiny
         if m:
@@ -92,8 +68,15 @@ class _SearchSpace:
             combine(rows, (None, rows), (-along.T, V[:m]))
         squares, frame = np.linalg.eigh(overlaps(rows, rows) / lengths / lengths[:, None])
         kept = squares > 1e-13
-        combine(V[m : m + kept.sum()], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
-        return int(kept.sum())
+        if not kept.any():
+            return False
+        end = self.size = m + int(kept.sum())
+        combine(V[m:end], ((frame[:, kept] / np.sqrt(squares[kept])).T / lengths, rows))
+        self._W[m:end] = (self._H @ V[m:end].T).T
+        both = overlaps(V[:end], np.concatenate([V[m:end], self._W[m:end]]))
+        for small, columns in zip((self._S, self._T), np.hsplit(both, 2)):
+            small[:end, m:end], small[m:end, :end] = columns, columns.conj().T
+        return True
 
     def ritz(self) -> tuple[Array, Array]:
         return scipy.linalg.eigh(self._T[: self.size, : self.size], self._S[: self.size, : self.size])
@@ -132,23 +115,23 @@ def _start(H: Action, count: int, damping: Array, guess: Array | None) -> Array:
 def lowest_eigenpairs(
     H: Action,
     k: int,
-    diagonal: Array,
-    project: Projector,
     report: Callable[[float], None],
     tolerance: float | None = None,
     ceiling: float = math.inf,
     guess: Array | None = None,
+    project: Callable[[Array], Array] = lambda vectors: vectors,
 ) -> Eigenpairs:
-    """The k lowest pairs within the range of `project`; or fewer, if the last returned lies above `ceiling`."""
+    """The k lowest pairs; or fewer, if the last returned lies above `ceiling`. `project` acts on the first vectors."""
+    diagonal = H.rough_diagonal()
     batch, unit = max(1, H.batch // (1 + H.is_complex)), energy_unit(diagonal)
-    space = _SearchSpace(H, project, basis_size(k))
+    space = _SearchSpace(H, basis_size(k))
     previous, first_error, best, best_at, converged = np.zeros((0, 0)), 0.0, math.inf, 0, False
     with serial_blas():
         new = _start(H, _round_up(k + 1, batch), 1 + (diagonal - diagonal.min()) / (unit or 1), guess)
-        new = np.ascontiguousarray(project(new.T, 0.0).T)
-        leak, precondition = 0.0, None
+        new = np.ascontiguousarray(project(new.T).T)
+        precondition = None
         for iteration in range(1, MAX_ITERATIONS + 1):
-            if not space.extend(new, leak):
+            if not space.extend(new):
                 break
             theta, Y = space.ritz()
             wanted = min(k, len(theta), int(np.searchsorted(theta, ceiling)) + 1)
@@ -174,7 +157,6 @@ def lowest_eigenpairs(
 
             unsettled = np.flatnonzero(norms > targets)
             active = unsettled[: _round_up(int(np.sum(unsettled < useful)), batch)]
-            leak = min(_LEAK * unit / norms[active].max(), 1e-4)  # a small correction needs few digits
             precondition = precondition or Preconditioner(H, diagonal, _SHIFT * unit, min(theta[0], diagonal.min()))
             new = precondition(R if len(active) == width else R[active], theta[active], theta[0])
             if space.size + len(active) > basis_size(k):  # keep the best vectors and the last step to them

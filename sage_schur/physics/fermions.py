@@ -94,7 +94,7 @@ def _interacting_levels(potential: Potential, frequency: float, N: int, k: int, 
     H = Determinants(N, orbitals.T @ h @ orbitals, products)
     if H.shape[0] <= max(300, basis_size(k)):
         return np.linalg.eigvalsh(H.sparse().toarray())[:k], True
-    pairs = lowest_eigenpairs(H, k, H.rough_diagonal(), lambda vectors, _: vectors, lambda _: None)
+    pairs = lowest_eigenpairs(H, k, lambda _: None)
     return pairs.energies, pairs.converged
 
 

@@ -17,11 +17,13 @@ from ..support.memory import require_memory
 from ..support.numbers import Array
 from ..support.progress import progress
 from .davidson import Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
+from .penalty import Penalised
 
 DENSE_SIZE = 300
 DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
 _DEGENERATE = 1e-9  # of the energy unit
 _ROUNDING = 1e-13
+_PENALTY_RAISES, _MOST_LEAK = 8, 0.01
 _LARGE_SIZE, _COARSE_SHARE = 30_000, 1 / 15
 
 
@@ -50,8 +52,25 @@ def sector_eigenpairs(
     """At least the k lowest pairs, or all up to the first above `ceiling`."""
     if sector.size <= DENSE_SIZE or sector.dimension <= basis_size(k):
         return all_eigenpairs(sector, H)
-    diagonal = sector.rough(H.rough_diagonal())
-    pairs = lowest_eigenpairs(H, k, diagonal, sector.project, report, tolerance, ceiling, guess)
+
+    def iterate(action: Action) -> Eigenpairs:
+        return lowest_eigenpairs(action, k, report, tolerance, ceiling, guess, sector.project)
+
+    if sector.size == sector.dimension:
+        pairs = iterate(H)
+    else:
+        lifted = Penalised(sector, H, k, ceiling)
+        for _ in range(_PENALTY_RAISES):
+            pairs = iterate(lifted)
+            below = pairs.energies <= ceiling  # a level above it is never reported, and need not be physical
+            physical = sector.project(pairs.vectors[:, below])
+            weights, frame = np.linalg.eigh(physical.conj().T @ physical)
+            if np.all(weights > 1 - _MOST_LEAK):
+                pairs.vectors[:, below] = physical @ (frame / np.sqrt(weights) @ frame.conj().T)
+                break
+            lifted.penalty *= 4
+        else:
+            return all_eigenpairs(sector, H)
     return all_eigenpairs(sector, H) if not pairs.converged and sector.size <= DENSE_RESCUE_SIZE else pairs
 
 

@@ -17,11 +17,9 @@ def bytes_per_state(D: int, N: int, cutoff: int, entry_weight: float | None, vec
     `entry_weight` is that of `rim_hooks` if the whole operator is explicit, and else None.
     """
     rows = min(N, cutoff + 1)
-    if entry_weight is not None:
-        engine = 100 + 8 * rows + 2 * min(rows, 6) * entry_weight
-    else:
-        engine = 600 + 250 * min(rows, 6)
-    return engine + 8 * vectors
+    if entry_weight is None:
+        return 600 + 250 * min(rows, 6) + 8 * vectors
+    return 100 + 8 * rows + 2 * min(rows, 6) * entry_weight + 8 * vectors
 
 
 def require_space(

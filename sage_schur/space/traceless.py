@@ -25,43 +25,36 @@ class Subspace:
         self.size, self.dimension = int(self._sizes.sum()), int(space._cell_dimensions[cells].sum())
 
     @cached_property
-    def _u1_quanta(self) -> Action:
+    def u1_quanta(self) -> Action:
         space = self.space
         number = total(tr(Ad(I + 1)) * tr(A(I + 1)) / space.N for I in range(space.D))
         engine = LatticeEngine(number, space.D, space.N, space.cutoff, space.frequency, space.degrees)
         return engine.block(self.cells, self.cells)
 
-    def project(self, vectors: Array, leak: float = 0.0) -> Array:
+    def project(self, vectors: Array) -> Array:
         """Remove from each column its part outside the kernel, by conjugate gradients on n₁ x = n₁ v.
 
         n₁ has the integer eigenvalues 0 to Λ, so that ends within Λ steps, and at once for a vector already in.
-        `leak` is the share of a column's length that may stay outside, beyond rounding.
         """
         if self.size == self.dimension:
             return vectors
-        enough = (max(leak, _ROUNDING * (1 + self.space.cutoff)) * np.linalg.norm(vectors, axis=0)) ** 2
-        direction = residual = self._u1_quanta @ vectors
+        enough = (_ROUNDING * (1 + self.space.cutoff) * np.linalg.norm(vectors, axis=0)) ** 2
+        direction = residual = self.u1_quanta @ vectors
         squares = column_dots(residual, residual)
         while (active := squares > enough).any():
-            image = self._u1_quanta @ direction
+            image = self.u1_quanta @ direction
             step = np.divide(squares, column_dots(direction, image), out=np.zeros_like(squares), where=active)
             vectors, residual = vectors - step * direction, residual - step * image
             previous, squares = squares, column_dots(residual, residual)
             direction = residual + np.divide(squares, previous, out=np.zeros_like(squares), where=active) * direction
         return vectors
 
-    def rough(self, diagonal: Array) -> Array:
-        """A preconditioner's diagonal. For SU(N) it is constant on each cell, so as to commute with n₁."""
-        if self.size == self.dimension:
-            return diagonal
-        return np.repeat(np.add.reduceat(diagonal, starts(self._sizes)[:-1]) / self._sizes, self._sizes)
-
     @cached_property
     def frame(self) -> sp.csr_array:
         """Orthonormal columns that span the physical states."""
         if self.size == self.dimension:
             return sp.csr_array(sp.eye_array(self.size))
-        number, at = self._u1_quanta.sparse(self.space._max_memory), starts(self._sizes)
+        number, at = self.u1_quanta.sparse(self.space._max_memory), starts(self._sizes)
         kernels = [
             scipy.linalg.eigh(number[a:b, a:b].toarray(), driver="evd")[1][:, :dimension]
             for a, b, dimension in zip(at, at[1:], self.space._cell_dimensions[self.cells])

@@ -5,7 +5,7 @@ import pytest
 from running import DATA, assert_close, command, dense
 
 import sage_schur as ss
-from sage_schur.physics import davidson, levels
+from sage_schur.physics import davidson, levels, penalty
 
 # Truncated spectra from Wick algebra on traces and from free fermions.
 REFERENCE = json.loads((DATA / "spectra.json").read_text())
@@ -56,19 +56,25 @@ def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, grou
     assert_close(result.energies, ss.spectrum(system, 10**4).energies[:6])
 
 
-def test_corrections_outside_the_physical_states_do_not_derail_the_iteration(monkeypatch):
-    expected = ss.spectrum("quartic", 3, N=5, cutoff=22, group="SU")
-    plain = davidson.Preconditioner.__call__
-
-    def leaking(self, residuals, *energies):
-        rows = plain(self, residuals, *energies)
-        noise = np.random.default_rng(0).normal(size=rows.shape[::-1])
-        sector = next(s for s in expected._source.sectors if s.size == len(noise))
-        return rows + 30 * np.linalg.norm(rows, axis=1)[:, None] * (noise - sector.project(noise)).T
-
-    monkeypatch.setattr(davidson.Preconditioner, "__call__", leaking)
+@pytest.mark.parametrize("margin", [penalty._MARGIN, 0.01])
+@pytest.mark.parametrize(
+    "hamiltonian, options",
+    [
+        ("quartic", {"N": 5, "cutoff": 22}),
+        ("yang-mills", {"N": 3, "cutoff": 11}),
+        ("dilatation", {"N": 4, "degrees": (6, 6)}),
+        ("tr(Ad1*A1 + Ad2*A2)", {"N": 4, "degrees": (6, 5)}),
+        ("tr(Ad^2*A^2)/9 - 5*tr(Ad*A)", {"N": 7, "cutoff": 22}),
+    ],
+)
+def test_u1_levels_never_come_out_however_weak_the_first_penalty(hamiltonian, options, margin, monkeypatch):
+    system = ss.System(hamiltonian, group="SU", **options)
+    monkeypatch.setattr(penalty, "_MARGIN", margin)
     monkeypatch.setattr(levels, "DENSE_RESCUE_SIZE", 0)
-    assert_close(ss.spectrum("quartic", 3, N=5, cutoff=22, group="SU").energies, expected.energies)
+    monkeypatch.setattr(levels, "DENSE_SIZE", 0)
+    result = ss.spectrum(system, 4)
+    assert result.method["solver"] == "block Davidson"
+    assert_close(result.energies, ss.spectrum(system, 10**4).energies[:4])
 
 
 def test_residuals_are_true():
