@@ -8,12 +8,26 @@ EXACT_DIAGONALISATION = {0.2: "3.13392515", 0.5: "3.29694194", 1: "3.51564602", 
 MONTE_CARLO = {0.5: "8.836(38)", 1: "9.381(38)", 2: "10.236(41)"}
 BOOTSTRAP = 1.172098376, 1.172098408
 PLANAR = {0.01: "0.505", 0.1: "0.542", 0.5: "0.651", 1: "0.740", 50: "2.217", 1000: "5.915"}
+# (N, cutoff) → λ → E₀, from a separate dense program of the lattice formulas.
+TRUNCATED = {
+    (2, 20): {0.2: "3.133925151", 0.5: "3.296941934", 1: "3.515645803", 2: "3.853635457"},
+    (3, 14): {0.5: "8.79207433", 1: "9.37603403", 2: "10.27945283"},
+}
 PAPER = {20: "0.789%", 30: "2.95%"}
 
 
 def row(quantity: str, published: str, value: float, error: float) -> None:
     difference = value - float(published.split("(")[0])
     print(f"| {quantity} | {published} | {with_error(value, error)} | {difference:+.1e} |", flush=True)
+
+
+def truncated_rows() -> None:
+    for (N, cutoff), values in TRUNCATED.items():
+        for lam, quoted in values.items():
+            options = {"N": N, "cutoff": cutoff, "group": "SU", "parameters": {"lam": lam}}
+            energy = sage_schur.spectrum("yang-mills", 1, **options).energies[0]
+            quantity = f"SU({N}), D = 2, λ = {lam}: E₀ at Λ = {cutoff}"
+            print(f"| {quantity} | {quoted} | {energy:.10f} | {energy - float(quoted):+.1e} |")
 
 
 def main() -> None:
@@ -40,6 +54,7 @@ def main() -> None:
         truncated = sage_schur.spectrum("quartic", 1, N=N, cutoff=20, frequency=2).energies[0]
         excess = truncated / sage_schur.fermions("quartic", 1, N=N).energies[0] - 1
         print(f"| the paper's model, N = {N}: error of E₀ at Λ = 20, ω = m | {published} | {excess:.4%} | |")
+    truncated_rows()
 
 
 if __name__ == "__main__":

@@ -116,8 +116,8 @@ def _curve(axes: Any, x: Array, y: Array, errors: Array | None = None, **style: 
         if errors is not None:
             low, high = (part(y - errors)[order], part(y + errors)[order])
             axes.fill_between(x[order], low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    if is_complex:
-        axes.legend()
+    if is_complex:  # above the frame, since oscillations fill it
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
 @singledispatch

@@ -67,9 +67,8 @@ class CharacterTable:
         return sage().matrix(ring, [[root * k for k in row] for root, row in zip(roots, columns)])
 
     def __repr__(self) -> str:
-        return (
-            f"Restricted characters at degrees {self.degrees}: {len(self.labels)} labels, {len(self.classes)} classes"
-        )
+        classes = "1 class" if len(self.classes) == 1 else f"{len(self.classes)} classes"
+        return f"Restricted characters at degrees {self.degrees}: {len(self.labels)} labels, {classes}"
 
 
 def as_degrees(degrees: Any) -> tuple[int, ...]:

@@ -53,7 +53,7 @@ class Convergence:
     method: dict[str, Any]
 
     def __repr__(self) -> str:
-        rows = [f"{energy:20.12g}   error {error:.1e}" for energy, error in zip(self.energies, self.errors)]
+        rows = [f"{energy:#20.12g}   error {error:.1e}" for energy, error in zip(self.energies, self.errors)]
         title = "Converged" if self.converged else f"NOT converged ({STOPS[self.reason]})"
         return "\n".join([f"{title}: {self.spectrum.space}", *rows])
 

@@ -61,7 +61,7 @@ class Spectrum:
 
     def __repr__(self) -> str:
         rows = [
-            f"{energy:20.12g}   residual {residual:.0e}   {sector}"
+            f"{energy:#20.12g}   residual {residual:.0e}   {sector}"
             for energy, residual, sector in zip(self.energies, self.residuals, self.sectors)
         ]
         title = f"{'Levels' if self.converged else 'UNCONVERGED levels'} among the {self.dimension} {self.space}"
