@@ -203,7 +203,7 @@ def require_room(D: int, rows: int, cutoff: int, max_memory: Any) -> None:
     labels, classes = estimated_counts(D, rows, cutoff), estimated_counts(D, cutoff + 1, cutoff)
     cell_counts = [math.comb(n + D - 1, D - 1) ** 0.5 for n in range(cutoff + 1)]  # the large cells, roughly
     sizes = [min(c, 1e100) * min(c if D == 1 else s, 1e100) / k for s, c, k in zip(labels, classes, cell_counts)]
-    needed = np.cumsum([float(size) for size in sizes]) * 24 + 5e8
+    needed = np.cumsum([float(size) for size in sizes]) * 32 + 5e8
     if needed[-1] > (limit := memory_limit(max_memory)):
         states = count_text(sum(labels), exact_reach(D, rows, cutoff) == cutoff)
         fits = int(np.searchsorted(needed, limit)) - 1

@@ -105,7 +105,7 @@ class Levels:
         vectors = 3 * min(basis_size(k), max(sector.dimension for sector in self.sectors))
         system._require_vectors(math.ceil(vectors * largest), system.space._max_memory)
         coarse = coarse or _coarse_levels(system, k)
-        self._bound = math.inf if coarse is None else coarse._ceiling()
+        self._bound = math.inf if coarse is None or coarse._k < k else coarse._ceiling()
         guesses = [] if coarse is None else [state.in_space(system.space) for state in coarse._lowest_states()]
 
         work, done = sum(self.sectors[family[0]].size for family in self._families.values()), 0

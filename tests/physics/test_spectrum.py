@@ -56,6 +56,12 @@ def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, grou
     assert_close(result.energies, ss.spectrum(system, 10**4).energies[:6])
 
 
+def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
+    system = ss.System("quartic", N=8, cutoff=18)
+    found = levels.Levels(system, 6, None, False, levels.Levels(system._changed(cutoff=1), 6, None, False))
+    assert_close([level.energy for level in found.levels], ss.spectrum(system, 10**4).energies[:6])
+
+
 @pytest.mark.parametrize("margin", [penalty._MARGIN, 0.01])
 @pytest.mark.parametrize(
     "hamiltonian, options",
