@@ -141,13 +141,18 @@ class Levels:
         self.solved[j] = sector_eigenpairs(sector, sector.action(), k, report, self._tolerance, ceiling, start)
 
     def _merged(self) -> list[Level]:
-        return sorted(
+        """Levels that are equal to rounding come in the order of their sectors, the same on every machine."""
+        found = sorted(
             Level(energy, j, rank)
             for family in self._families.values()
             if family[0] in self.solved
             for rank, energy in enumerate(self.solved[family[0]].energies.tolist())
             for j in family
         )
+        energies = np.array([level.energy for level in found])
+        ties = np.cumsum(np.diff(energies, prepend=-math.inf) > _ROUNDING * abs(energies))
+        places = sorted(zip(ties.tolist(), (level[1:] for level in found)))
+        return [Level(level.energy, *place) for level, (_, place) in zip(found, places)]
 
     def _resolution(self, energy: float) -> float:
         units = [pairs.unit for pairs in self.solved.values() if pairs.unit]

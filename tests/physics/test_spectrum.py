@@ -83,6 +83,12 @@ def test_u1_levels_never_come_out_however_weak_the_first_penalty(hamiltonian, op
     assert_close(result.energies, ss.spectrum(system, 10**4).energies[:4])
 
 
+def test_degenerate_levels_come_in_the_order_of_their_sectors():
+    for cutoff in (8, 10, 12):
+        sectors = ss.spectrum("yang-mills", 3, N=3, cutoff=cutoff, group="SU").sectors
+        assert sectors == ["parity 0,0", "parity 0,0", "parity 1,1"]
+
+
 def test_residuals_are_true():
     result = ss.spectrum("quartic", 3, N=6, cutoff=24, tolerance=1e-3)
     found = [(state.apply("quartic") - E * state).norm() for E, state in zip(result.energies, result.states)]
