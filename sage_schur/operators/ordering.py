@@ -69,10 +69,6 @@ def _sorted_traces(traces: Sequence[Trace]) -> Term:
     return tuple(sorted(min(terms.rotations(trace)) for trace in traces))
 
 
-def _open_letters(term: Term) -> int:
-    return sum(slot[2] != _SETTLED for trace in term for slot in trace)
-
-
 @lru_cache(maxsize=1 << 14)
 def _wick(term: Term, order: str, complete: bool = False) -> Mapping[Term, Scalar]:
     """The term as a sum of ordered terms, whose letters are settled. If `complete`, only its constant."""
