@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..operators.algebra import Operator, summands
 from ..operators.symmetries import degree_shift
-from ..support.linear import Action, SparseAction, cell_means, require_sparse_room
+from ..support.linear import Action, SparseAction, require_sparse_room, sampled_diagonal
 from ..support.numbers import Array, starts
 from ..support.progress import progress
 from ..young.basis import basis_for
@@ -102,7 +102,7 @@ class _MatrixFree:
 
     def rough_diagonal(self) -> Array:
         real_part = {words: c.real for words, c in _conserving(self._engine._products, self._engine._basis.D).items()}
-        means = cell_means(self._compile(real_part, self._cells_in).__matmul__, self._sizes)
+        means = sampled_diagonal(self._compile(real_part, self._cells_in).__matmul__, self._sizes)
         return means + self._explicit.rough_diagonal()
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:

@@ -17,13 +17,12 @@ from ..support.memory import require_memory
 from ..support.numbers import Array
 from ..support.progress import progress
 from .davidson import Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
-from .penalty import Penalised
+from .penalty import traceless_eigenpairs
 
 DENSE_SIZE = 300
 DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
 _DEGENERATE = 1e-9  # of the energy unit
 _ROUNDING = 1e-13
-_PENALTY_RAISES, _MOST_LEAK = 8, 0.01
 _LARGE_SIZE, _COARSE_SHARE = 30_000, 1 / 15
 
 
@@ -56,22 +55,10 @@ def sector_eigenpairs(
     def iterate(action: Action) -> Eigenpairs:
         return lowest_eigenpairs(action, k, report, tolerance, ceiling, guess, sector.project)
 
-    if sector.size == sector.dimension:
-        pairs = iterate(H)
-    else:
-        lifted = Penalised(sector, H, k, ceiling)
-        for _ in range(_PENALTY_RAISES):
-            pairs = iterate(lifted)
-            below = pairs.energies <= ceiling  # a level above it is never reported, and need not be physical
-            physical = sector.project(pairs.vectors[:, below])
-            weights, frame = np.linalg.eigh(physical.conj().T @ physical)
-            if np.all(weights > 1 - _MOST_LEAK):
-                pairs.vectors[:, below] = physical @ (frame / np.sqrt(weights) @ frame.conj().T)
-                break
-            lifted.penalty *= 4
-        else:
-            return all_eigenpairs(sector, H)
-    return all_eigenpairs(sector, H) if not pairs.converged and sector.size <= DENSE_RESCUE_SIZE else pairs
+    pairs = iterate(H) if sector.size == sector.dimension else traceless_eigenpairs(sector, H, k, ceiling, iterate)
+    if pairs is None or (not pairs.converged and sector.size <= DENSE_RESCUE_SIZE):
+        return all_eigenpairs(sector, H)
+    return pairs
 
 
 class Level(NamedTuple):
@@ -111,8 +98,8 @@ class Levels:
         work, done = sum(self.sectors[family[0]].size for family in self._families.values()), 0
         with progress("levels") as report:
             for first, *copies in self._families.values():
-                size = self.sectors[first].size
-                parts = [guess.vector[self.sectors[first].positions] for guess in guesses]
+                size, positions = self.sectors[first].size, self.sectors[first].positions
+                parts = [guess.vector[positions] for guess in guesses]
                 self._solve(
                     first,
                     -(-k // (1 + len(copies))) + whole_levels,

@@ -1,15 +1,18 @@
 """H + μ n₁, whose lowest levels are those of SU(N) once μ is large enough (docs/lattice.md)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..space.sectors import Sector
-from ..support.linear import Action
-from ..support.numbers import Array, starts
+from ..support.linear import Action, cell_means
+from ..support.numbers import Array
+from .davidson import Eigenpairs
 
 _MARGIN = 1.4
+_RAISES, _MOST_LEAK = 8, 0.01
 
 
 class Penalised:
@@ -21,10 +24,8 @@ class Penalised:
     def __init__(self, sector: Sector, H: Action, k: int, ceiling: float) -> None:
         self._H, self._quanta, self._sizes = H, sector.u1_quanta, sector._sizes
         self.shape, self.is_complex, self.batch = H.shape, H.is_complex, H.batch
-        self._energies, self._u1 = (
-            np.add.reduceat(action.rough_diagonal(), starts(self._sizes)[:-1]) / self._sizes
-            for action in (H, self._quanta)
-        )
+        self._energies = cell_means(H.rough_diagonal(), self._sizes)
+        self._u1 = cell_means(self._quanta.rough_diagonal(), self._sizes)
         levels = sector.space._basis.cells[sector.cells].sum(axis=1)
         reach = levels[np.searchsorted(np.cumsum(sector.space._cell_dimensions[sector.cells]), k + 1)]
         physical, energies = (levels - self._u1)[levels <= reach + 2], self._energies[levels <= reach + 2]
@@ -45,3 +46,20 @@ class Penalised:
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:
         return self._H.sparse(max_memory) + self.penalty * self._quanta.sparse(max_memory)
+
+
+def traceless_eigenpairs(
+    sector: Sector, H: Action, k: int, ceiling: float, iterate: Callable[[Action], Eigenpairs]
+) -> Eigenpairs | None:
+    """Iterate on H + μ n₁, raising μ until the pairs lie in the kernel of n₁. None if they never do."""
+    lifted = Penalised(sector, H, k, ceiling)
+    for _ in range(_RAISES):
+        pairs = iterate(lifted)
+        below = pairs.energies <= ceiling  # a level above it is never reported, and need not be physical
+        physical = sector.project(pairs.vectors[:, below])
+        weights, frame = np.linalg.eigh(physical.conj().T @ physical)
+        if np.all(weights > 1 - _MOST_LEAK):
+            pairs.vectors[:, below] = physical @ (frame / np.sqrt(weights) @ frame.conj().T)
+            return pairs
+        lifted.penalty *= 4
+    return None

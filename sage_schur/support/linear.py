@@ -1,8 +1,8 @@
 """What an engine hands to the solvers: a linear map with a rough diagonal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import add, matmul
 from typing import Any, Protocol
 
@@ -79,30 +79,37 @@ class FactoredAction:
     batch = 1
 
     def __init__(self, matrix: sp.csr_array, products: Sequence[Sequence[sp.csr_array]], sizes: Array) -> None:
-        self._products = [[SparseAction(factor) for factor in product] for product in [[matrix], *products]]
-        self._sizes, self.shape = sizes, matrix.shape
-        self.is_complex = any(factor.is_complex for product in self._products for factor in product)
+        self._matrix, self._sizes, self.shape = SparseAction(matrix), sizes, matrix.shape
+        self._products = [[SparseAction(factor) for factor in product] for product in products]
+        self.is_complex = any(part.is_complex for part in chain([self._matrix], *self._products))
 
-    def _image(self, vectors: Array, first: int) -> Array:
-        images = (reduce(lambda v, factor: factor @ v, product[::-1], vectors) for product in self._products[first:])
-        return reduce(add, images)
+    def _product_images(self, vectors: Array) -> Iterator[Array]:
+        for product in self._products:
+            yield reduce(lambda image, factor: factor @ image, reversed(product), vectors)
 
     def __matmul__(self, vectors: Array) -> Array:
-        return self._image(vectors, 0)
+        return reduce(add, self._product_images(vectors), self._matrix @ vectors)
 
     def rough_diagonal(self) -> Array:
-        return self._products[0][0].rough_diagonal() + cell_means(lambda signs: self._image(signs, 1), self._sizes)
+        products = sampled_diagonal(lambda signs: reduce(add, self._product_images(signs)), self._sizes)
+        return self._matrix.rough_diagonal() + products
 
     def sparse(self, max_memory: Any = None) -> sp.csr_array:
         require_sparse_room(self, max_memory)
-        return reduce(add, (reduce(matmul, [factor.sparse() for factor in product]) for product in self._products))
+        products = (reduce(matmul, [factor.sparse() for factor in product]) for product in self._products)
+        return reduce(add, products, self._matrix.sparse())
 
 
-def cell_means(apply: Callable[[Array], Array], sizes: Array) -> Array:
+def cell_means(values: Array, sizes: Array) -> Array:
+    """The mean over each of the consecutive cells of the given sizes."""
+    return np.add.reduceat(values, starts(sizes)[:-1]) / sizes
+
+
+def sampled_diagonal(apply: Callable[[Array], Array], sizes: Array) -> Array:
     """The diagonal of a map, averaged over cells of the given sizes, from random signs."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (sizes.sum(), _PROBES))
     samples = (signs * apply(signs).real).mean(axis=1)
-    return np.repeat(np.add.reduceat(samples, starts(sizes)[:-1]) / sizes, sizes)
+    return np.repeat(cell_means(samples, sizes), sizes)
 
 
 def require_sparse_room(action: Action, max_memory: Any) -> None:
