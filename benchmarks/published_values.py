@@ -1,5 +1,8 @@
 """The table of docs/validation.md: our values beside published ones, whose sources are given there."""
 
+from collections.abc import Callable
+from functools import cache
+
 from new_results import with_error, yang_mills
 
 import sage_schur
@@ -21,6 +24,18 @@ def row(quantity: str, published: str, value: float, error: float) -> None:
     print(f"| {quantity} | {published} | {with_error(value, error)} | {difference:+.1e} |", flush=True)
 
 
+@cache
+def ground_state(N: int, lam: float) -> sage_schur.Convergence:
+    """Of two SU(N) matrices. The runs at λ = 1 serve both their own rows and the extrapolation."""
+    return yang_mills(2, N, 1, lam, parity=(0, 0))
+
+
+def large_N(runs: dict[int, sage_schur.Convergence], scale: Callable[[int], int]) -> sage_schur.Extrapolation:
+    """The limit of E₀/scale(N)."""
+    energies, errors = zip(*((run.energies[0] / scale(N), run.errors[0] / scale(N)) for N, run in runs.items()))
+    return sage_schur.extrapolate(list(runs), energies, errors)
+
+
 def truncated_rows() -> None:
     for (N, cutoff), values in TRUNCATED.items():
         for lam, quoted in values.items():
@@ -34,20 +49,17 @@ def main() -> None:
     print("| quantity | published | ours | ours − published |\n|---|---|---|---|")
     for N, values in (2, EXACT_DIAGONALISATION), (3, MONTE_CARLO):
         for lam, published in values.items():
-            result = yang_mills(2, N, 1, lam, parity=(0, 0))
+            result = ground_state(N, lam)
             row(f"SU({N}), D = 2, λ = {lam}: E₀", published, result.energies[0], result.errors[0])
 
-    runs = {N: yang_mills(2, N, 1, parity=(0, 0)) for N in (2, 3, 4, 5)}
-    energies, errors = zip(*((run.energies[0] / (N**2 - 1), run.errors[0] / (N**2 - 1)) for N, run in runs.items()))
-    fit = sage_schur.extrapolate(list(runs), energies, errors)
+    fit = large_N({N: ground_state(N, 1) for N in (2, 3, 4, 5)}, lambda N: N**2 - 1)
     bounds = with_error(sum(BOOTSTRAP) / 2, (BOOTSTRAP[1] - BOOTSTRAP[0]) / 2 * (1 - 1e-6))
     row("N = ∞, D = 2, λ = 1: E₀/N²", bounds, fit.value, fit.error)
 
     for g, published in PLANAR.items():
         options = {"parameters": {"m": 1, "lam": g}, "tolerance": 1e-7}
         runs = {N: sage_schur.converge("quartic", 1, N=N, **options) for N in (2, 3, 4, 5)}
-        energies, errors = zip(*((run.energies[0] / N**2, run.errors[0] / N**2) for N, run in runs.items()))
-        fit = sage_schur.extrapolate(list(runs), energies, errors)
+        fit = large_N(runs, lambda N: N**2)
         row(f"N = ∞, one matrix, g = {g}: E₀/N²", published, fit.value, fit.error)
 
     for N, published in PAPER.items():
