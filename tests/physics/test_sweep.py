@@ -2,7 +2,6 @@ import csv
 import os
 import shutil
 import signal
-import sys
 import threading
 import time
 
@@ -104,7 +103,7 @@ def test_a_worker_killed_in_mid_run(tmp_path):
             deadline = time.monotonic() + 300
             while not out.exists() and time.monotonic() < deadline:
                 time.sleep(0.005)
-            os.kill(victim, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
+            os.kill(victim, signal.SIGKILL)
             rows_at_kill.append(len(pd.read_csv(out)))
 
         killer = threading.Thread(target=kill)

@@ -8,7 +8,7 @@ from sage_schur.support.cache import cache_folder, cached_arrays
 
 SCRIPT = """
 import os, time, numpy as np
-from sage_schur.support.cache import cached_arrays
+from sage_schur.support.cache import cache_folder, cached_arrays
 def compute():
     print("computed")
     time.sleep(1)
@@ -52,7 +52,7 @@ def test_a_read_only_folder(tmp_path):
     """Permissions do not bind root, so the process gives that up once its modules are loaded."""
     cache_folder().mkdir(parents=True)
     cache_folder().chmod(0o555)
-    drop = "cached_arrays.__globals__['cache_folder'](); import filelock; os.geteuid() or os.seteuid(65534)\n"
+    drop = "cache_folder(); import filelock; os.geteuid() or os.seteuid(65534)\n"
     assert python("-c", SCRIPT + drop + USE).stdout == "computed\n499500\n"
     assert not list(cache_folder().iterdir())
 
