@@ -9,7 +9,7 @@ import pytest
 from running import ROOT, answer, assert_close, command
 
 import sage_schur as ss
-from sage_schur.physics.error_bars import Record
+from sage_schur.physics.error_bars.estimates import Record
 from sage_schur.solvers.tail import drift_errors, tail_errors
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))

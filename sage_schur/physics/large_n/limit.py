@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceWarning, ParameterError, UnsupportedError
-from ..space.matrices import IRREPS
-from ..space.options import Charges, Parameters, Parities, explains_options, model_options
-from ..space.system import Observables, System, named_observables
-from ..space.truncated import Expression
-from ..support.display import Columns
-from ..support.numbers import choice, grid, integer, integers, real
-from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
-from .convergence import DEFAULT_LABELS, climb, starting_system
+from ...errors import ConvergenceWarning, ParameterError, UnsupportedError
+from ...space.matrices import IRREPS
+from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.system import Observables, System, named_observables
+from ...space.truncated import Expression
+from ...support.display import Columns
+from ...support.numbers import choice, grid, integer, integers, real
+from ...support.progress import progress
+from ...support.types import Integer, Integers, Number, Numbers
+from ..error_bars.convergence import DEFAULT_LABELS, climb, starting_system
 from .extrapolation import Extrapolation
+from .fits import Series
 from .planar import Expansion, complete_levels
-from .planar_fits import Series
 
 _QUICK_LABELS = 200_000  # at each N, unless a tolerance or a cutoff is given
 _SECTOR_OPTIONS = ("parity", "degrees", "charge", "spin", "c_parity", "irrep")

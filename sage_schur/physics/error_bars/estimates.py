@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..operators.properties import at_rank
-from ..operators.wells import Wells
-from ..solvers.tail import drift_errors, rounding_of, tail_errors
-from ..space.system import System
-from ..space.truncated import TruncatedOperator
-from ..support.numbers import Array
+from ...operators.properties import at_rank
+from ...operators.wells import Wells
+from ...solvers.tail import drift_errors, rounding_of, tail_errors
+from ...space.system import System
+from ...space.truncated import TruncatedOperator
+from ...support.numbers import Array
+from ..levels.spectrum import Spectrum
+from ..scale import frequencies_of
 from .cutoffs import constant_and_size, top_of
-from .scale import frequencies_of
-from .spectrum import Spectrum
 
 _DEGENERATE = 1e-9  # quanta of energy
 _LEAST_GAP = 0.01  # quanta of energy: taken for the distance to the levels that were not computed

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..operators.algebra import Operator, constant_part, summands
-from ..operators.properties import at_rank
-from ..operators.scaling import constant_limit
-from ..support.numbers import Array
-from .convergence import Convergence
+from ...operators.algebra import Operator, constant_part, summands
+from ...operators.properties import at_rank
+from ...operators.scaling import constant_limit
+from ...support.numbers import Array
+from ..error_bars.convergence import Convergence
 from .extrapolation import Extrapolation, fit, unknown
 from .planar import Expansion
 

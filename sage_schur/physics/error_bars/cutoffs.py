@@ -6,17 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import SectorError
-from ..operators.algebra import kinds
-from ..operators.properties import at_rank
-from ..operators.wells import constant_and_scale
-from ..solvers.tail import rounding_of
-from ..space.space import Space
-from ..space.system import System
-from ..space.truncated import TruncatedOperator
-from ..young.shapes import MAX_BOXES
-from .scale import frequencies_of
-from .spectrum import solve
+from ...errors import SectorError
+from ...operators.algebra import kinds
+from ...operators.properties import at_rank
+from ...operators.wells import constant_and_scale
+from ...solvers.tail import rounding_of
+from ...space.space import Space
+from ...space.system import System
+from ...space.truncated import TruncatedOperator
+from ...young.shapes import MAX_BOXES
+from ..levels.spectrum import solve
+from ..scale import frequencies_of
 
 _TUNING_LABELS, _TUNING_QUANTA = 2500, 30
 _GAIN = 1e-3  # of the tolerance: the least that a step must gain

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.davidson import Eigenpairs, basis_size
-from ..space.state import State
-from ..space.system import System
-from ..support.numbers import Array
-from ..support.progress import progress
-from .cutoff_weight import Edge
-from .scale import EnergyScale
-from .sector_solver import Request, SectorSolver
+from ...solvers.davidson import Eigenpairs, basis_size
+from ...space.state import State
+from ...space.system import System
+from ...support.numbers import Array
+from ...support.progress import progress
+from ..cutoff_weight import Edge
+from ..scale import EnergyScale
+from .eigenpairs import Request, SectorSolver
 
 _DEGENERATE = 1e-9  # of the spacing of the levels
 _LARGE_SIZE, _COARSE_SHARE = 30_000, 1 / 15

@@ -5,15 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import UnsupportedError
-from ..free_fermions.potential import as_potential
-from ..operators.algebra import Operator, quoted
-from ..operators.properties import at_rank
-from ..operators.scaling import expansion_power, growths, stretches
-from ..space.system import System
-from ..support.numbers import Array
-from .convergence import Convergence
-from .cutoffs import level_unit, top_of
+from ...errors import UnsupportedError
+from ...free_fermions.potential import as_potential
+from ...operators.algebra import Operator, quoted
+from ...operators.properties import at_rank
+from ...operators.scaling import expansion_power, growths, stretches
+from ...space.system import System
+from ...support.numbers import Array
+from ..error_bars.convergence import Convergence
+from ..error_bars.cutoffs import level_unit, top_of
 
 _PLANAR_SIZE = 10**4
 _CLEARANCE = 1.0  # levels between the Fermi surface and a barrier

@@ -1,0 +1,1 @@
+"""The limit of a rising cutoff, with error bars: `converge`."""
