@@ -7,8 +7,8 @@ import pytest
 from running import ROOT
 
 LAYERS = (
-    "errors support young operators language models lattice groups cosets solvers space cluster free_fermions physics "
-    "sweeps checks storage plotting cli"
+    "errors support young recoupling operators language models flavour lattice groups cosets solvers basis labels "
+    "multiplets space cluster free_fermions physics sweeps checks storage plotting cli"
 ).split()
 NOT_PRIVATE = {"_replace", "_asdict", "_fields", "_make", "_exit", "_cache"}  # of named tuples, os and Numba
 
