@@ -16,7 +16,7 @@ from ..groups.tables import exact_table, floating_table, labels_of, spread
 from ..support.cache import cached_arrays
 from ..support.files import pack_numbers, unpack_numbers
 from ..support.numbers import Array
-from ..young.basis import Label
+from ..young.cell_basis import Label
 from ..young.necklaces import classes_of
 from ..young.shapes import partitions
 from .character_sums import Polynomials, character_sums

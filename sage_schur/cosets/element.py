@@ -15,7 +15,7 @@ from ..operators.scalars import Scalar
 from ..operators.to_sage import sage_polynomial
 from ..support.memory import require_memory
 from ..support.types import Number, Numbers
-from ..young.basis import Label, as_label
+from ..young.cell_basis import Label, as_label
 from .blocks import Characters, block_of
 from .matrix import DEFAULT_FREQUENCY, Cell, Source, block_entry, fermions_of, for_each_boson, frequency_values
 from .parts import Parts

@@ -13,7 +13,7 @@ from ..models.reading import Written
 from ..operators.algebra import Operator, as_scalar
 from ..operators.printing import Plain
 from ..operators.scalars import FREQUENCY_NAME, ONE, Scalar, frequency_name
-from ..young.basis import as_label
+from ..young.cell_basis import as_label
 from .blocks import Block
 from .matrix import Cell, Piece, SymbolicMatrix
 

@@ -22,7 +22,7 @@ from ..support.display import Typeset
 from ..support.numbers import Array, integer, listed, starts
 from ..support.sagemath import sage
 from ..support.types import Integer, Number, Numbers
-from ..young.basis import Label, as_label
+from ..young.cell_basis import Label, as_label
 from ..young.shapes import content_product, contents, hook_product
 from .blocks import Block
 from .parts import Degrees

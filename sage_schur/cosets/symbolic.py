@@ -14,9 +14,8 @@ from ..support.memory import memory_limit, size_text
 from ..support.numbers import Array, choice, integer
 from ..support.progress import progress
 from ..support.types import Integer, Integers, Number
-from ..young.cell_graph import distinct_rows
-from ..young.cell_rule import CellRule, species_weights
-from ..young.dimensions import cell_dimensions
+from ..young.cell_rule import CellRule, distinct_rows, species_weights
+from ..young.counting import cell_dimensions
 from ..young.shapes import MAX_BOXES
 from .blocks import Characters, block_of
 from .matrix import Cell, Piece, Source, SymbolicMatrix, fermions_of

@@ -12,7 +12,7 @@ from ..support.memory import require_memory
 from ..support.numbers import Array
 from ..support.sagemath import sage
 from ..support.types import Integers
-from ..young.basis import as_label
+from ..young.cell_basis import as_label
 from ..young.necklaces import class_of_cycles
 from ..young.shapes import as_shape, dimension, hook_product
 from .characters import LabelLike, as_degrees, characters

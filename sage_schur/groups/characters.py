@@ -21,8 +21,8 @@ from ..support.memory import require_memory
 from ..support.numbers import Array, integer, integers
 from ..support.sagemath import sage
 from ..support.types import Integer, Integers, Number
-from ..young.basis import Label, as_label
-from ..young.counting import estimated_below
+from ..young.cell_basis import Label, as_label
+from ..young.estimates import estimated_below
 from ..young.necklaces import RestrictedClass, Words, class_of_cycles, classes_of, require_degrees, signed_class
 from .exact_rows import EXACT_BOXES
 from .tables import class_count, exact_table, floating_table, label_bound, labels_of

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..support.modular import primes_for
 from ..support.numbers import Array
-from ..young.basis import Label
+from ..young.cell_basis import Label
 from ..young.shapes import hook_product
 
 EXACT_BOXES = 8

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..support.numbers import Array
-from ..young.basis import as_label
+from ..young.cell_basis import as_label
 from ..young.necklaces import RestrictedClass
 from .characters import CharacterTable
 

@@ -12,7 +12,7 @@ from ..errors import ParameterError
 from ..support.numbers import integer, listed
 from ..support.sagemath import sage
 from ..support.types import Integer
-from ..young.basis import Label, as_label
+from ..young.cell_basis import Label, as_label
 from ..young.necklaces import RestrictedClass, Words, signed_class
 from ..young.shapes import hook_product
 from .characters import CharacterTable, LabelLike, characters

@@ -11,11 +11,10 @@ from ..errors import UnsupportedError
 from ..lattice.characters import character_columns
 from ..support.memory import require_memory
 from ..support.numbers import Array
-from ..young.basis import Label
-from ..young.cell_basis import cell_basis
-from ..young.counting import estimated_below
-from ..young.euler_products import polya_counts
+from ..young.cell_basis import Label, cell_basis
+from ..young.estimates import estimated_below
 from ..young.necklaces import RestrictedClass, classes_of
+from ..young.series import polya_by_degrees
 from .exact_rows import EXACT_BOXES, exact_rows
 
 Degrees = tuple[int, ...]
@@ -44,7 +43,7 @@ def class_count(degrees: Degrees) -> float:
     degrees = occupied(degrees, 0)[0]
     if math.prod(n + 1 for n in degrees) > 10**5:  # a lower bound is quick, and large enough
         return math.factorial(sum(degrees)) / math.prod(map(math.factorial, degrees))
-    return float(polya_counts(degrees).flat[-1])
+    return float(polya_by_degrees(tuple((n, False) for n in degrees)).flat[-1])
 
 
 def label_bound(degrees: Degrees, rows: int | None) -> float:

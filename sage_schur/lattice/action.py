@@ -1,6 +1,7 @@
 """A sum of products of traces as a matrix-free linear map between two sets of cells."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -111,13 +112,23 @@ class ProductsAction:
     def _circuit(self) -> Circuit:
         return Circuit(self.products, self._fermionic, self._N, self._cells_out, self._cells_in, self._slab)
 
-    def shares(self, count: int) -> list[tuple[Array, "ProductsAction"]]:
-        """A square map as a sum of at most `count`, each on some of the entries of a vector. This builds no table."""
-        cells, found = self._cells_in, []
-        for slab, own in slabs(self._circuit(), cells, self._sizes, count):
-            term = ProductsAction(self.products, self._fermionic, self._N, cells[own], cells[own], slab)
-            found.append((np.flatnonzero(np.repeat(own, self._sizes)), term))
+    def split(self, count: int) -> list[tuple[Array, Array, "ProductsAction"]]:
+        """A square map as a sum of at most `count`: (the entries written, those read, the term). No table is built."""
+        found = []
+        for slab, own in slabs(self._circuit(), self._cells_in, self._sizes, count):
+            cells = self._cells_in[own]
+            entries = np.flatnonzero(np.repeat(own, self._sizes))
+            found.append(
+                (entries, entries, ProductsAction(self.products, self._fermionic, self._N, cells, cells, slab))
+            )
         return found
+
+    def shares(self, count: int) -> list[tuple[Array, "ProductsAction"]]:  # ALIAS
+        return [(entries, term) for entries, _, term in self.split(count)]
+
+    def plus(self, terms: Sequence[tuple[float, Action]]) -> Action:
+        """This + Σ c × action. Sums of products between the same cells become one, so that their words share work."""
+        return weighted_sum((1, self), *terms)
 
     @cached_property
     def _schedule(self) -> Schedule | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.numbers import Array, starts
 from ..support.parallel import kernel
-from .euler_products import partition_counts
+from .series import partition_counts
 from .shapes import Shape
 
 EDGE = np.dtype([("lower", "i4"), ("upper", "i4"), ("row", "i4"), ("content", "i4"), ("hook_ratio", "f8")], align=True)
@@ -21,12 +21,23 @@ class YoungGraph:
     """
 
     def __init__(self, rows: int, top: int) -> None:
-        self.rows, self.top = max(1, min(rows, top)), top
-        self.level_start = starts(partition_counts(self.rows, top))
-        self.parts = np.zeros((self.level_start[-1], self.rows), np.int32)
-        _fill_partitions(self.parts, self.level_start)
+        self.rows = max(1, min(rows, top))
+        self.top = top
+
+    @cached_property
+    def level_start(self) -> Array:
+        """The shapes of n boxes are those from level_start[n] to level_start[n + 1]."""
+        return starts(partition_counts(self.rows, self.top))
+
+    @cached_property
+    def parts(self) -> Array:
+        """The row lengths of each shape, padded with zeros."""
+        parts = np.zeros((self.level_start[-1], self.rows), np.int32)
+        _fill_partitions(parts, self.level_start)
+        return parts
 
     def shape(self, number: int) -> Shape:
+        """The shape of that number."""
         return tuple(length for length in self.parts[number].tolist() if length)
 
     @cached_property
@@ -58,7 +69,8 @@ def _fill_partitions(parts: Array, level_start: Array) -> None:
         parts[level_start[n], 0] = n
         for s in range(level_start[n] + 1, level_start[n + 1]):
             # Shorten the lowest row that can pass a box to the rows below it, and refill those greedily.
-            row, spare = rows - 1, 1
+            row = rows - 1
+            spare = 1
             while spare > (parts[s - 1, row] - 1) * (rows - 1 - row):
                 spare += parts[s - 1, row]
                 row -= 1

@@ -23,8 +23,13 @@ from ..support.numbers import integers, listed
 Necklace = tuple[int, ...]  # species, counted from 0, in the least rotation
 
 
+def _rotations(word: Sequence[int]) -> list[tuple[int, ...]]:
+    letters = tuple(word)
+    return [letters[j:] + letters[:j] for j in range(len(letters))]
+
+
 def _least_rotation(word: Sequence[int]) -> Necklace:
-    return min(tuple(word[j:]) + tuple(word[:j]) for j in range(len(word)))
+    return min(_rotations(word))
 
 
 def _order(necklace: Necklace) -> tuple[int, Necklace]:
@@ -48,12 +53,14 @@ class RestrictedClass(Typeset):
 
     @staticmethod
     def unchecked(necklaces: Sequence[Necklace]) -> RestrictedClass:
+        """From necklaces that are already in their least rotations, and in order."""
         result = object.__new__(RestrictedClass)
         object.__setattr__(result, "necklaces", tuple(necklaces))
         return result
 
     @property
     def words(self) -> tuple[str, ...]:
+        """Each necklace as text, with the species counted from 1."""
         return tuple("".join(str(species + 1) for species in necklace) for necklace in self.necklaces)
 
     @property
@@ -65,10 +72,10 @@ class RestrictedClass(Typeset):
     @property
     def size(self) -> int:
         """∏ n_I! over the symmetry: a necklace with s equal rotations, occurring k times, gives s^k k!."""
-        symmetry = math.prod(
-            sum(w[j:] + w[:j] == w for j in range(len(w))) ** k * math.factorial(k)
-            for w, k in Counter(self.necklaces).items()
-        )
+        symmetry = 1
+        for necklace, k in Counter(self.necklaces).items():
+            s = _rotations(necklace).count(necklace)
+            symmetry *= s**k * math.factorial(k)
         return math.prod(map(math.factorial, self.degrees)) // symmetry
 
     def inverse(self) -> RestrictedClass:
@@ -105,15 +112,25 @@ def _spelled(words: Words) -> list[tuple[int, ...]]:
 
 def _reordering_sign(words: Sequence[Sequence[int]], bosons: int) -> int:
     """The sign of rotating and sorting the traces to their printed order, or 0 if the product vanishes."""
-    sign, odd = 1, []
+    sign = 1
+    odd_traces = []
     for word in words:
-        least, fermions = _least_rotation(word), sum(species >= bosons for species in word)
-        if fermions % 2:
-            odd.append(_order(least))
-        elif fermions:  # each fermion that goes round passes an odd number of others
-            turns = [j for j in range(len(word)) if (*word[j:], *word[:j]) == least]
-            sign *= sum({(-1) ** sum(species >= bosons for species in word[:j]) for j in turns})
-    return sign * math.prod((a < b) - (a > b) for a, b in combinations(odd, 2))
+        least = _least_rotation(word)
+        is_fermion = [species >= bosons for species in word]
+        if sum(is_fermion) % 2:
+            odd_traces.append(_order(least))
+        elif any(is_fermion):  # each fermion that goes round passes an odd number of others
+            turns = [j for j, rotation in enumerate(_rotations(word)) if rotation == least]
+            signs = {(-1) ** sum(is_fermion[:j]) for j in turns}
+            if len(signs) > 1:
+                return 0
+            sign *= signs.pop()
+    for first, second in combinations(odd_traces, 2):
+        if first == second:
+            return 0
+        if first > second:
+            sign = -sign
+    return sign
 
 
 def signed_class(words: Words, bosons: int) -> tuple[int, RestrictedClass]:
@@ -138,6 +155,7 @@ def class_of_cycles(cycles: Sequence[Sequence[int]], degrees: Sequence[int]) -> 
 
 
 def require_degrees(conjugacy_class: RestrictedClass, degrees: tuple[int, ...]) -> None:
+    """Raise `ParameterError` unless the class has these degrees."""
     found = conjugacy_class.degrees
     if found + (0,) * (len(degrees) - len(found)) != degrees:
         raise ParameterError(f"the class {','.join(conjugacy_class.words)} has degrees {found}, not {degrees}")
@@ -150,11 +168,13 @@ def necklaces_of(degrees: tuple[int, ...]) -> list[Necklace]:
     >>> necklaces_of((2, 2))
     [(0, 0, 1, 1), (0, 1, 0, 1)]
     """
-    n, left = sum(degrees), list(degrees)
+    n = sum(degrees)
+    left = list(degrees)
 
     def extend(word: Necklace, period: int) -> Iterator[Necklace]:
         if len(word) == n:
-            yield from [word] if n % period == 0 else []
+            if n % period == 0:
+                yield word
             return
         repeat = word[-period] if word else 0
         for species in range(repeat, len(left)):
@@ -177,19 +197,20 @@ def classes_of(degrees: tuple[int, ...], fermions: int = 0) -> list[RestrictedCl
 
 @lru_cache(maxsize=64)
 def _all_classes(degrees: tuple[int, ...]) -> list[RestrictedClass]:
-
     @cache
     def products(left: tuple[int, ...]) -> list[tuple[Necklace, ...]]:
+        """The products of necklaces, each in order, that use up these letters."""
         if not any(left):
             return [()]
         found = []
         for part in product(*(range(n + 1) for n in left)):
-            if any(part):
-                rests = products(tuple(n - k for n, k in zip(left, part)))
-                rests = [rest for rest in rests if not rest or len(rest[0]) <= sum(part)]
-                found += [
-                    (w, *rest) for w in necklaces_of(part) for rest in rests if not rest or _order(w) <= _order(rest[0])
-                ]
+            if not any(part):
+                continue
+            rests = products(tuple(n - k for n, k in zip(left, part)))
+            rests = [rest for rest in rests if not rest or len(rest[0]) <= sum(part)]
+            for first in necklaces_of(part):
+                found += [(first, *rest) for rest in rests if not rest or _order(first) <= _order(rest[0])]
         return found
 
-    return [RestrictedClass.unchecked(ws) for ws in sorted(products(degrees), key=lambda ws: list(map(_order, ws)))]
+    ordered = sorted(products(degrees), key=lambda necklaces: list(map(_order, necklaces)))
+    return list(map(RestrictedClass.unchecked, ordered))

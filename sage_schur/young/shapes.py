@@ -51,7 +51,7 @@ def conjugate(shape: Shape) -> Shape:
 
 
 def contents(shape: Shape) -> list[int]:
-    """Column minus row, for each box."""
+    """Column minus row, for each box, row by row."""
     return [column - row for row, length in enumerate(shape) for column in range(length)]
 
 
@@ -85,6 +85,7 @@ def content_product(shape: Shape, N: Any) -> Any:
 
 
 def shape_text(shape: Shape) -> str:
+    """The text that `as_shape` reads back: "3,1", or "0" for the empty shape."""
     return ",".join(map(str, shape)) or "0"
 
 

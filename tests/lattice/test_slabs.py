@@ -23,11 +23,11 @@ SYSTEMS = [
 def test_the_shares_add_up(hamiltonian, options, count):
     whole = max(ss.System(hamiltonian, N=3, **options).sectors, key=lambda sector: sector.size).action()
     vectors = np.random.default_rng(0).normal(size=(whole.shape[1], 2))
-    shares = pickle.loads(pickle.dumps(whole.shares(count)))
+    shares = pickle.loads(pickle.dumps(whole.split(count)))
     images, by_matrices = np.zeros((2, *vectors.shape), complex)
-    for entries, term in shares:
-        images[entries] += term @ vectors[entries]
-        by_matrices[entries] += term.sparse() @ vectors[entries]
+    for written, read, term in shares:
+        images[written] += term @ vectors[read]
+        by_matrices[written] += term.sparse() @ vectors[read]
     assert min(count, 2) <= len(shares) <= count
     assert_close(images, whole @ vectors)
     assert_close(by_matrices, whole @ vectors)
@@ -35,11 +35,11 @@ def test_the_shares_add_up(hamiltonian, options, count):
 
 def test_two_shares_overlap_little_and_build_no_table():
     whole = ss.System("yang-mills", N=3, cutoff=30, parity="0,0").sectors[0].action()
-    first, second = (len(entries) / whole.shape[1] for entries, _ in whole.shares(2))
+    first, second = (len(entries) / whole.shape[1] for entries, _, _ in whole.split(2))
     assert abs(first - second) < 0.1 and 1 < first + second < 1.4
     assert "_store" not in vars(whole)
 
 
 def test_a_map_that_is_zero_has_no_shares():
     cells = np.array([[1, 1], [2, 0]])
-    assert products_action({((("Ad", 0),),): 1}, (False, False), 2, cells, cells).shares(2) == []
+    assert products_action({((("Ad", 0),),): 1}, (False, False), 2, cells, cells).split(2) == []

@@ -5,8 +5,7 @@ from running import assert_close
 from slow_lattice import Lattice
 
 import sage_schur as ss
-from sage_schur.young.basis import Label
-from sage_schur.young.cell_basis import cell_basis, label_counts
+from sage_schur.young.cell_basis import Label, cell_basis, label_counts
 from sage_schur.young.graph import YoungGraph
 from sage_schur.young.shapes import contents, hook_product, partitions
 

@@ -5,9 +5,9 @@ import pytest
 
 from sage_schur.errors import TooLargeError
 from sage_schur.young.cell_rule import CellRule
-from sage_schur.young.dimensions import cell_dimensions, closed_form, stable_count
-from sage_schur.young.power_sums import Recursion
-from sage_schur.young.torus import Torus, torus_degree
+from sage_schur.young.counting import cell_dimensions
+from sage_schur.young.molien import Recursion, Torus, torus_degree
+from sage_schur.young.series import closed_form, polya_by_degrees
 
 
 def sorted_with_sign(modes, fermionic):
@@ -69,7 +69,7 @@ def test_the_methods_agree():
             if N == 2:
                 assert Torus(2, 12, True).singlets(pattern) == conjugated.singlets(pattern)
             if N == 6:
-                assert stable_count(pattern, object) == Recursion(12).singlets(pattern)
+                assert polya_by_degrees(pattern, object).flat[-1] == Recursion(12).singlets(pattern)
 
 
 def test_a_sum_of_counts_cannot_overflow():

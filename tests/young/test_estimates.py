@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from sage_schur.young.cell_rule import CellRule
-from sage_schur.young.counting import estimated_counts
-from sage_schur.young.dimensions import cell_dimensions
+from sage_schur.young.counting import cell_dimensions, estimated_counts
 from sage_schur.young.estimates import estimated_labels
 
 

@@ -6,10 +6,9 @@ import pytest
 from running import answer, command
 
 import sage_schur as ss
-from sage_schur.young import level_counts
+from sage_schur.young import counting
 from sage_schur.young.cell_rule import CellRule
-from sage_schur.young.dimensions import cell_dimensions
-from sage_schur.young.symmetric_functions import degree_count
+from sage_schur.young.counting import cell_dimensions, degree_count
 
 
 def by_cells(weights, D, N, cutoff, group, adjoint, signed):
@@ -37,7 +36,7 @@ def test_levels_are_the_sums_of_their_cells(N):
 def test_counts_past_the_machines_integers(monkeypatch):
     options = {"group": "SU", "fermions": 64, "irrep": "adjoint"}
     on_the_torus = ss.count(64, 3, 14, **options)
-    monkeypatch.setattr(level_counts, "_TORUS_WORK", 0)
+    monkeypatch.setattr(counting, "_TORUS_WORK", 0)
     assert on_the_torus == ss.count(64, 3, 14, **options) and on_the_torus[-1] > 2**80
     assert ss.count_degrees((1,) * 40, 2, group="SU") == 17047255430494497  # a Riordan number, OEIS A005043
 
