@@ -20,10 +20,10 @@ from .support.sagemath import sage
 from .support.types import Integer, Numbers
 from .young.cell_basis import cell_basis
 from .young.cell_rule import CellRule
-from .young.counting import unitary_counts
+from .young.counting import degree_count, unitary_counts
+from .young.molien import restriction_multiplicities
 from .young.necklaces import classes_of
 from .young.shapes import dimension, partitions
-from .young.symmetric_functions import degree_count, restriction_multiplicities
 
 _TOLERANCE = 1e-10
 _MAX_BOXES = 12
