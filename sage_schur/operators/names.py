@@ -1,4 +1,4 @@
-"""The names of parameters."""
+"""The names that a parameter may have, and the spellings that count as one name."""
 
 import re
 import unicodedata
@@ -24,16 +24,22 @@ _GREEK_NAMES = (
 )
 GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 SPELLED_OUT = {letter: name for name, letter in GREEK.items()}
+SMALL_LETTERS = "ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓᵦᵧᵨᵩᵪⁱʲᵏᴵᴶᴷᵃᵇᶜ"  # Unicode's lowered and raised indices
+
 _RUN_OF_LETTERS = re.compile(rf"(?:{LETTER})+")
+_BEFORE_SMALL_INDEX = re.compile(rf"(Ad|[XPAͰ-Ͽµ])(?=[{SMALL_LETTERS}])")
 
 
 def normal_name(text: str) -> str:
     """One spelling for a name and its index.
 
-    >>> [normal_name(text) for text in ("g₁", "g_1", "g_{1}")]
-    ['g1', 'g1', 'g1']
+    >>> [normal_name(text) for text in ("g₁", "g_1", "g_{1}", "Pᵢ")]
+    ['g1', 'g1', 'g1', 'P_i']
     """
-    return re.sub(r"_+(?=\d)", "", re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", unicodedata.normalize("NFKC", text)))
+    text = _BEFORE_SMALL_INDEX.sub(r"\1_", text)
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"_\{\s*(\w+)\s*\}", r"_\1", text)
+    return re.sub(r"_+(?=\d)", "", text)
 
 
 def greek_spelling(name: str) -> str:
@@ -47,6 +53,7 @@ def greek_spelling(name: str) -> str:
 
 
 def is_run_of_letters(name: str) -> bool:
+    """Whether a word is a product of letters, as X1X2 and AdA are."""
     return _RUN_OF_LETTERS.fullmatch(name) is not None
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from . import terms
 from .names import SPELLED_OUT, greek_spelling
-from .scalars import FREQUENCY_NAME, IMAGINARY_ATOM, Atom, Monomial, Scalar, inside
+from .scalars import FREQUENCY_NAME, IMAGINARY_ATOM, Atom, Monomial, Scalar, exponent_of, inside
 from .terms import FIRST_FERMION, Letter, Term, Word
 
 # Parameters with these names are set in Greek. Any other word is kept, so that it reads back as it was.
@@ -36,7 +36,8 @@ class Plain:
     'i*sqrt(6)/(2*N)'
     """
 
-    times, unit = "*", "i"
+    times = "*"
+    unit = "i"
 
     def __init__(self, indexed: bool = False) -> None:
         self.indexed = indexed
@@ -49,7 +50,8 @@ class Plain:
 
     def letter(self, letter: Letter) -> str:
         if letter[1] >= FIRST_FERMION:
-            return self.fermion(letter[1]) + "†" * (letter[0] == "Ad")
+            name = self.fermion(letter[1])
+            return f"{name}†" if letter[0] == "Ad" else name
         return f"{letter[0]}{letter[1] + 1}" if self.indexed else letter[0]
 
     def fermion(self, species: int) -> str:
@@ -65,6 +67,9 @@ class Plain:
     def root(self, content: str) -> str:
         return f"sqrt({content})"
 
+    def rational_power(self, base: str, exponent: Fraction) -> str:
+        return f"{base}^({exponent})"
+
     def group(self, content: str) -> str:
         return f"({content})"
 
@@ -76,9 +81,12 @@ class Plain:
 
     def quotient(self, above: list[str], below: list[str], operator: str) -> str:
         text = "*".join([*above, operator] if operator else above) or "1"
-        return text + ("" if not below else f"/{below[0]}" if len(below) == 1 else f"/({'*'.join(below)})")
+        if not below:
+            return text
+        return f"{text}/{below[0]}" if len(below) == 1 else f"{text}/({'*'.join(below)})"
 
     def runs(self, factors: Iterable[str]) -> str:
+        """A product, with equal neighbours gathered into powers."""
         return self.times.join(self.power(factor, len(list(run))) for factor, run in groupby(factors))
 
     def word(self, word: Word) -> str:
@@ -92,25 +100,38 @@ class Plain:
         sigma = "".join(f"({','.join(str(j + 1) for j in cycle)})" for cycle in cycles)
         return sign, self.permutation_trace(sigma, [self.letter(letter) for letter in letters])
 
-    def atom(self, atom: Atom) -> str:
+    def atom(self, atom: Atom, n: int) -> str:
+        """The n-th power of a name, of a root, or of what stands under an inverse."""
         if atom[0] == "name":
-            return self.name(atom[1])
-        content = self.scalar(inside(atom))
-        return self.root(content) if atom[0] == "root" else self.group(content)
+            return self.power(self.name(atom[1]), n)
+        radicand = inside(atom)
+        content = self.scalar(radicand)
+        if atom[0] == "inverse":
+            return self.power(self.group(content), n)
+        if atom[0] == "root":
+            return self.root(content)
+        is_one_symbol = content.isdigit() or any(radicand == Scalar.named(name) for name in radicand.names())
+        return self.rational_power(content if is_one_symbol else self.group(content), n * exponent_of(atom))
 
     def monomial(self, monomial: Monomial, value: Fraction, operator: str = "") -> str:
-        above = [str(abs(value.numerator))] * (abs(value.numerator) != 1)
-        below = [str(value.denominator)] * (value.denominator != 1)
-        above += [self.unit] * ((IMAGINARY_ATOM, 1) in monomial)
+        """value · monomial · operator, as one fraction. The square roots of numbers are gathered into one."""
+        above = [str(abs(value.numerator))] if abs(value.numerator) != 1 else []
+        below = [str(value.denominator)] if value.denominator != 1 else []
+        if (IMAGINARY_ATOM, 1) in monomial:
+            above.append(self.unit)
         radicands = {atom: inside(atom).as_fraction() for atom, _ in monomial if atom[0] == "root"}
         radicand = abs(math.prod(number for number in radicands.values() if number))
-        above += [self.root(str(radicand))] * (radicand != 1)
+        if radicand != 1:
+            above.append(self.root(str(radicand)))
         for atom, n in monomial:
             if not radicands.get(atom):
-                (below if n < 0 or atom[0] == "inverse" else above).append(self.power(self.atom(atom), abs(n)))
-        return "-" * (value < 0) + self.quotient(above, below, operator)
+                side = below if n < 0 or atom[0] == "inverse" else above
+                side.append(self.atom(atom, abs(n)))
+        text = self.quotient(above, below, operator)
+        return f"-{text}" if value < 0 else text
 
     def scalar(self, scalar: Scalar) -> str:
+        """A coefficient, as a sum of fractions."""
         return _signed_sum(self.monomial(*item) for item in reversed(scalar.items()))
 
     def scaled(self, scalar: Scalar, operator: str) -> str:
@@ -121,23 +142,31 @@ class Plain:
         return self.group(self.scalar(scalar)) + self.times + operator
 
     def operator(self, coefficients: Mapping[Term, Scalar]) -> str:
+        """The operator with these coefficients, its shortest terms first."""
         ordered = sorted(coefficients, key=lambda term: (terms.length(term), term))
         return self.polynomial([((term,) if term else (), coefficients[term]) for term in ordered])
 
     def polynomial(self, summands: Sequence[tuple[Sequence[Any], Scalar]]) -> str:
         """A sum of products of letters and terms, after the declaration of its fermions."""
-        factors = {factor for product, _ in summands for factor in product}
-        letters = {letter for f in factors for letter in ([f] if isinstance(f[0], str) else terms.letters(f))}
-        names = {name for value in {value for _, value in summands} for name in value.names()}
-        self.indexed |= any(0 < species < FIRST_FERMION for _, species in letters)
-        self.fermions = fermion_names(max((species + 1 - FIRST_FERMION for _, species in letters), default=0), names)
-        self.aliased = {name for name, count in Counter(map(greek_spelling, names)).items() if count > 1}
+        self.choose_names(summands)
         texts = []
         for product, value in summands:
-            signed = [(1, self.letter(f)) if isinstance(f[0], str) else self.term(f) for f in product]
-            texts.append(self.scaled(value * math.prod(s for s, _ in signed), self.runs(text for _, text in signed)))
+            signed = [(1, self.letter(factor)) if _is_letter(factor) else self.term(factor) for factor in product]
+            sign = math.prod(sign for sign, _ in signed)
+            texts.append(self.scaled(value * sign, self.runs(text for _, text in signed)))
         declaration = self.declaration(", ".join(map(self.name, self.fermions))) if self.fermions else ""
         return declaration + _signed_sum(texts)
+
+    def choose_names(self, summands: Sequence[tuple[Sequence[Any], Scalar]]) -> None:
+        """Decide whether bosons need indices, and find names for the fermions that no parameter has."""
+        species = set()
+        for factor in {factor for product, _ in summands for factor in product}:
+            letters = [factor] if _is_letter(factor) else terms.letters(factor)
+            species |= {letter[1] for letter in letters}
+        names = {name for value in {value for _, value in summands} for name in value.names()}
+        self.indexed |= any(0 < each < FIRST_FERMION for each in species)
+        self.fermions = fermion_names(max(species, default=0) + 1 - FIRST_FERMION, names)
+        self.aliased = {name for name, count in Counter(map(greek_spelling, names)).items() if count > 1}
 
 
 class Quoted(Plain):
@@ -166,30 +195,44 @@ class SageSpelling(Plain):
 
     def quotient(self, above: list[str], below: list[str], operator: str) -> str:
         if below and below[0].isdigit():
-            numerator, rest = (above[0], above[1:]) if above and above[0].isdigit() else ("1", above)
-            above, below = [f"{numerator}/{below[0]}", *rest], below[1:]
+            if not above or not above[0].isdigit():
+                above = ["1", *above]
+            above = [f"{above[0]}/{below[0]}", *above[1:]]
+            below = below[1:]
         return super().quotient(above, below, operator)
 
 
 class Latex(Plain):
+    r"""LaTeX that the parser reads back.
+
+    >>> print(Latex().scalar(Scalar.named("lam") ** Fraction(2, 3) / 2))
+    \frac{\lambda^{2/3}}{2}
+    """
+
     times = r"\,"
 
     def name(self, name: str) -> str:
         name = "ω" if name == FREQUENCY_NAME else name
         greek = greek_spelling(name)
         stem = name.rstrip("0123456789")
-        index = f"_{{{name[len(stem) :]}}}" * (stem != name)
+        index = f"_{{{name[len(stem) :]}}}" if stem != name else ""
         if re.fullmatch(r"L\d\d|casimir\d*|π|pi", name):  # as symbols these would read back as L_12 and 3.14…
             return rf"\mathit{{{name}}}"
         is_greek = greek == name or name in self.fermions or (stem in _COUPLINGS and greek not in self.aliased)
-        if (command := SPELLED_OUT.get(greek.rstrip("0123456789"))) and is_greek:
+        command = SPELLED_OUT.get(greek.rstrip("0123456789"))
+        if command and is_greek:
             return f"\\{command}{index}"
-        return (stem if len(stem) == 1 else r"\mathit{" + re.sub("_", r"\\_", stem) + "}") + index
+        if len(stem) == 1:
+            return stem + index
+        return r"\mathit{" + stem.replace("_", r"\_") + "}" + index
 
     def letter(self, letter: Letter) -> str:
         kind, species = letter
-        boson = kind[0] + f"_{{{species + 1}}}" * self.indexed
-        return (self.fermion(species) if species >= FIRST_FERMION else boson) + r"^{\dagger}" * (kind == "Ad")
+        if species >= FIRST_FERMION:
+            symbol = self.fermion(species)
+        else:
+            symbol = f"{kind[0]}_{{{species + 1}}}" if self.indexed else kind[0]
+        return symbol + r"^{\dagger}" if kind == "Ad" else symbol
 
     def declaration(self, names: str) -> str:
         return rf"\text{{fermions }} {names};\quad "
@@ -201,6 +244,9 @@ class Latex(Plain):
 
     def root(self, content: str) -> str:
         return rf"\sqrt{{{content}}}"
+
+    def rational_power(self, base: str, exponent: Fraction) -> str:
+        return f"{base}^{{{exponent}}}"
 
     def group(self, content: str) -> str:
         return rf"\left({content}\right)"
@@ -214,6 +260,10 @@ class Latex(Plain):
     def quotient(self, above: list[str], below: list[str], operator: str) -> str:
         number = rf"\frac{{{' '.join(above) or 1}}}{{{' '.join(below)}}}" if below else " ".join(above)
         return self.times.join(filter(None, [number, operator])) or "1"
+
+
+def _is_letter(factor: Letter | Term) -> bool:
+    return isinstance(factor[0], str)
 
 
 def _signed_sum(summands: Iterable[str]) -> str:

@@ -1,13 +1,14 @@
-"""Exact coefficients, without Sage: polynomials over Q in names, square roots and inverses.
+"""Exact coefficients, without Sage: polynomials over Q in names, roots and inverses.
 
-The form is canonical for Laurent polynomials in the names over Q(i, √2, √3, …). Other roots and inverses,
-such as sqrt(1 + g) and 1/(N² − 1), are carried whole until their names get values.
+The form is canonical for Laurent polynomials in the names, over Q with i and the roots of primes. Other roots and
+inverses, such as sqrt(1 + g), g^(1/3) and 1/(N² − 1), are carried whole until their names get values.
 """
 
 from __future__ import annotations
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
@@ -16,7 +17,8 @@ from typing import Any
 from ..errors import ExpressionError
 from ..support.numbers import rational
 
-# ("name", text), ("root", items) or ("inverse", items), where `items` are those of the scalar inside.
+# ("name", text), or (kind, the items of the scalar inside). The kind is "inverse", "root" for a square root, or
+# "root3", "root4", …. In a monomial a radicand has one root, to a power that is coprime to its degree and below it.
 Atom = tuple[str, Any]
 Monomial = tuple[tuple[Atom, int], ...]
 
@@ -27,6 +29,11 @@ IMAGINARY_ATOM: Atom = ("root", (((), -1),))  # whole numbers hash much faster t
 MAX_BITS = 12_000  # Python refuses to print integers of over 4,300 digits
 MAX_PRODUCTS = 100_000
 MAX_EXPONENT = 10_000
+MAX_ROOT = 1_000  # the largest denominator of an exponent
+
+_LARGEST_TRIAL_DIVISOR = 1000
+_LARGEST_FLOAT = 1e150  # its square is still finite
+_CANCELLED = 1e-15  # a sum this small beside its terms is zero
 
 
 class Scalar:
@@ -64,10 +71,12 @@ class Scalar:
 
     @staticmethod
     def named(name: str) -> Scalar:
+        """The real parameter with this name."""
         return _atom(("name", name))
 
     @staticmethod
     def total(summands: Iterable[Scalar]) -> Scalar:
+        """The sum, in time linear in the number of terms."""
         terms: dict[Monomial, Fraction] = {}
         for summand in summands:
             for monomial, value in summand.terms.items():
@@ -75,6 +84,7 @@ class Scalar:
         return Scalar(terms)
 
     def items(self) -> tuple[tuple[Monomial, Fraction], ...]:
+        """Each monomial with its coefficient, in a fixed order."""
         return tuple(sorted(self.terms.items()))
 
     def __bool__(self) -> bool:
@@ -100,8 +110,10 @@ class Scalar:
     def __mul__(self, other: Scalar | int | Fraction) -> Scalar:
         if not isinstance(other, Scalar):
             return self if other == 1 else Scalar({m: value * other for m, value in self.terms.items()})
-        if other is ONE or self is ONE:
-            return self if other is ONE else other
+        if other is ONE:
+            return self
+        if self is ONE:
+            return other
         if len(self.terms) * len(other.terms) > MAX_PRODUCTS:
             raise ExpressionError(f"a coefficient expands to over {MAX_PRODUCTS:,} terms; simplify it")
         terms: dict[Monomial, Fraction] = {}
@@ -110,7 +122,8 @@ class Scalar:
                 product = a * b
                 if max(product.numerator.bit_length(), product.denominator.bit_length()) > MAX_BITS:
                     raise ExpressionError(f"a coefficient has over {MAX_BITS} bits; use smaller numbers")
-                for monomial, c in _multiply(left, right) if left and right else ((left or right, 1),):
+                expansion = _multiply(left, right) if left and right else ((left or right, 1),)
+                for monomial, c in expansion:
                     value = product if c == 1 else product * c
                     terms[monomial] = terms[monomial] + value if monomial in terms else value
         return Scalar(terms)
@@ -118,17 +131,27 @@ class Scalar:
     def __truediv__(self, other: Scalar | int | Fraction) -> Scalar:
         return self * Scalar.of(other).inverse()
 
-    def __pow__(self, exponent: int) -> Scalar:
+    def __pow__(self, exponent: int | Fraction) -> Scalar:
+        """A rational power is a power of the `root`.
+
+        >>> (Scalar.of(8) ** Fraction(2, 3)).as_fraction()
+        Fraction(4, 1)
+        """
+        if exponent.denominator != 1:
+            return self.root(exponent.denominator) ** exponent.numerator
         if abs(exponent) > MAX_EXPONENT:
             raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
-        if exponent <= 0:
-            return self.inverse() ** -exponent if exponent else ONE
+        if exponent < 0:
+            return self.inverse() ** -exponent
+        if exponent == 0:
+            return ONE
         if exponent == 1:
             return self
         half = self ** (exponent // 2)
         return half * half * self if exponent % 2 else half * half
 
     def inverse(self) -> Scalar:
+        """1/self, with no i and no root left in a denominator of one term."""
         if self.vanishes():
             raise ExpressionError("division by zero; check the denominators and the values of the parameters")
         if len(self.terms) > 1:
@@ -139,49 +162,65 @@ class Scalar:
         ((monomial, value),) = self.terms.items()
         result = Scalar({tuple((atom, -n) for atom, n in monomial if atom[0] == "name"): 1 / value})
         for atom, n in monomial:
-            if atom[0] == "root":
-                result = result * _atom(atom) / inside(atom)
-            elif atom[0] == "inverse":
-                result = result * inside(atom) ** n
+            if atom[0] != "name":
+                result = result * _power(inside(atom), -n * exponent_of(atom))
         return result
 
     def sqrt(self) -> Scalar:
-        """The principal root. Only factors known to be positive leave it: sqrt(m²) is not m."""
+        """The principal square root. Only factors known to be positive leave it: sqrt(m²) is not m."""
+        return self.root(2)
+
+    def root(self, degree: int) -> Scalar:
+        """The positive root of this degree. Only a square root may be taken of a negative number."""
+        if degree > MAX_ROOT:
+            raise ExpressionError(f"the denominator of an exponent is past the limit of {MAX_ROOT}; use a fraction")
         if self != self.conjugate():
-            raise ExpressionError("sqrt( ) takes a real number; write a complex root as a + i*b")
+            raise ExpressionError("a root such as sqrt( ) takes a real number; write a complex root as a + i*b")
         if self.vanishes():
             return ZERO
         if not self.names() and complex(self).real < 0:
+            if degree > 2:
+                raise ExpressionError(
+                    f"a negative number to the power 1/{degree} has several values; take its sign out of the power"
+                )
             return IMAGINARY * (-self).sqrt()
+        exponent = Fraction(1, degree)
         if len(self.terms) > 1:
-            return _atom(("root", self.items()))
+            return _power(self, exponent)
         ((monomial, value),) = self.terms.items()
-        result = _integer_root(abs(value.numerator)) / _integer_root(value.denominator)
+        result = _integer_root(abs(value.numerator), degree) / _integer_root(value.denominator, degree)
         for atom, n in monomial:
             if _is_positive(atom):
-                result = result * _atom(atom) ** (n // 2) * _atom(("root", _atom(atom).items())) ** (n % 2)
+                result = result * _power(_atom(atom), n * exponent)
         rest = Scalar({tuple(factor for factor in monomial if not _is_positive(factor[0])): value / abs(value)})
-        return result if rest == ONE else result * _atom(("root", rest.items()))
+        return result if rest == ONE else result * _power(rest, exponent)
 
     def conjugate(self) -> Scalar:
         """i → −i. The root of a formula counts as real until its names have values."""
         return Scalar({m: -value if (IMAGINARY_ATOM, 1) in m else value for m, value in self.terms.items()})
 
     def names(self) -> set[str]:
-        atoms = {atom for monomial in self.terms for atom, _ in monomial}
-        return {name for atom in atoms for name in ({atom[1]} if atom[0] == "name" else inside(atom).names())}
+        """The parameters that occur, and N if it does."""
+        names = set()
+        for atom in {atom for monomial in self.terms for atom, _ in monomial}:
+            names |= {atom[1]} if atom[0] == "name" else inside(atom).names()
+        return names
 
     def substitute(self, values: Mapping[str, Scalar]) -> Scalar:
+        """The scalar with these values for its names. Other names stay."""
+
         def replaced(atom: Atom) -> Scalar:
             if atom[0] == "name":
                 return values.get(atom[1], _atom(atom))
-            content = inside(atom).substitute(values)
-            return content.sqrt() if atom[0] == "root" else content.inverse()
+            return inside(atom).substitute(values) ** exponent_of(atom)
 
-        return Scalar.total(
-            math.prod((replaced(atom) ** n for atom, n in monomial), start=Scalar({(): value}))  # type: ignore
-            for monomial, value in self.terms.items()
-        )
+        summands = []
+        for monomial, value in self.terms.items():
+            product = Scalar({(): value})
+            for atom, n in monomial:
+                product = product * replaced(atom) ** n
+            summands.append(product)
+        return Scalar.total(summands)
 
     def as_fraction(self) -> Fraction | None:
         """The value, if it is rational."""
@@ -194,7 +233,7 @@ class Scalar:
         if all(_is_prime_root(atom) for monomial in self.terms for atom, _ in monomial):
             return False
         parts = [complex(Scalar({monomial: value})) for monomial, value in self.terms.items()]
-        return abs(sum(parts)) <= 1e-15 * sum(map(abs, parts))
+        return abs(sum(parts)) <= _CANCELLED * sum(map(abs, parts))
 
     def __complex__(self) -> complex:
         total = 0j
@@ -203,7 +242,7 @@ class Scalar:
                 total += float(value) * math.prod(_numeric(atom) ** n for atom, n in monomial)
         except (OverflowError, ZeroDivisionError):
             total = complex(math.inf)
-        if not abs(total) < 1e150:
+        if not abs(total) < _LARGEST_FLOAT:
             raise ExpressionError("a coefficient is too large for floating point; rescale the expression")
         return total
 
@@ -222,6 +261,13 @@ def inside(atom: Atom) -> Scalar:
     return Scalar({monomial: Fraction(value) for monomial, value in atom[1]})
 
 
+def exponent_of(atom: Atom) -> Fraction:
+    """The power of the scalar `inside` that a root or an inverse stands for: 1/2, 1/3, …, or −1."""
+    if atom[0] == "inverse":
+        return Fraction(-1)
+    return Fraction(1, int(atom[0].removeprefix("root") or 2))
+
+
 def _atom(atom: Atom) -> Scalar:
     return Scalar({((atom, 1),): Fraction(1)})
 
@@ -230,40 +276,69 @@ def _real_inverse(scalar: Scalar) -> Scalar:
     return scalar.inverse() if len(scalar.terms) < 2 else _atom(("inverse", scalar.items()))
 
 
+def _root_factor(radicand: Any, exponent: Fraction) -> tuple[Atom, int]:
+    """The factor of a monomial for these items to a power between 0 and 1."""
+    kind = "root" if exponent.denominator == 2 else f"root{exponent.denominator}"
+    return (kind, radicand), exponent.numerator
+
+
+def _power(radicand: Scalar, exponent: Fraction) -> Scalar:
+    """A rational power of a scalar from which no factor is to be taken out."""
+    whole, fraction = divmod(exponent, 1)
+    if not fraction:
+        return radicand**whole
+    return Scalar({(_root_factor(radicand.items(), fraction),): Fraction(1)}) * radicand**whole
+
+
 @lru_cache(maxsize=1 << 14)
 def _multiply(left: Monomial, right: Monomial) -> tuple[tuple[Monomial, Fraction], ...]:
-    powers = dict(left)
-    squared = []
-    for atom, n in right:
-        powers[atom] = powers.get(atom, 0) + n
-        if atom[0] == "root" and powers[atom] == 2:
-            powers[atom] = 0
-            squared.append(inside(atom))
-        if abs(powers[atom]) > MAX_EXPONENT:
-            raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
-    result = Scalar({tuple(sorted((atom, n) for atom, n in powers.items() if n)): Fraction(1)})
-    for square in squared:
-        result = result * square
+    powers: dict[Atom, int] = {}
+    roots: dict[Any, Fraction] = {}  # the exponent of each radicand
+    for atom, n in left + right:
+        if atom[0].startswith("root"):
+            roots[atom[1]] = roots.get(atom[1], 0) + n * exponent_of(atom)
+        else:
+            powers[atom] = powers.get(atom, 0) + n
+    if any(abs(n) > MAX_EXPONENT for n in powers.values()):
+        raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
+    if any(exponent.denominator > MAX_ROOT for exponent in roots.values()):
+        raise ExpressionError(f"the denominator of an exponent is past the limit of {MAX_ROOT}")
+    factors = [(atom, n) for atom, n in powers.items() if n]
+    factors += [_root_factor(radicand, exponent % 1) for radicand, exponent in roots.items() if exponent != 1]
+    result = Scalar({tuple(sorted(factors)): Fraction(1)})
+    for radicand, exponent in roots.items():
+        if exponent >= 1:
+            result = result * inside(("root", radicand))
     return tuple(result.terms.items())
 
 
-_LARGEST_TRIAL_DIVISOR = 1000
-
-
 @lru_cache(maxsize=1 << 12)
-def _integer_root(n: int) -> Scalar:
-    outside, under = 1, []
+def _integer_root(n: int, degree: int) -> Scalar:
+    """The root of a positive integer, as a product of roots of its small primes and of what is left."""
+    powers: Counter[int] = Counter()
     for divisor in range(2, min(math.isqrt(n), _LARGEST_TRIAL_DIVISOR) + 1):
-        while n % divisor**2 == 0:
-            n, outside = n // divisor**2, outside * divisor
-        if n % divisor == 0:
+        while n % divisor == 0:
             n //= divisor
-            under.append(divisor)
-    if math.isqrt(n) ** 2 == n:
-        outside *= math.isqrt(n)
+            powers[divisor] += 1
+    if (root := _floor_root(n, degree)) ** degree == n:
+        powers[root] += degree
     else:
-        under.append(n)
-    return Scalar({tuple((("root", (((), p),)), 1) for p in sorted(under)): Fraction(outside)})
+        powers[n] += 1
+    whole = math.prod(base ** (power // degree) for base, power in powers.items())
+    factors = [
+        _root_factor((((), base),), Fraction(power % degree, degree))
+        for base, power in powers.items()
+        if power % degree
+    ]
+    return Scalar({tuple(sorted(factors)): Fraction(whole)})
+
+
+def _floor_root(n: int, degree: int) -> int:
+    """⌊n^(1/degree)⌋, by Newton's method from above."""
+    root = 2 ** math.ceil(n.bit_length() / degree)
+    while root**degree > n:
+        root = ((degree - 1) * root + n // root ** (degree - 1)) // degree
+    return root
 
 
 def _is_prime_root(atom: Atom) -> bool:
@@ -277,7 +352,9 @@ def _numeric(atom: Atom) -> complex:
     if atom == IMAGINARY_ATOM:
         return 1j
     content = complex(inside(atom)).real
-    return math.sqrt(content) if atom[0] == "root" else 1 / content
+    if atom[0] == "inverse":
+        return 1 / content
+    return math.sqrt(content) if atom[0] == "root" else math.pow(content, exponent_of(atom))
 
 
 def _from_symbolic(expression: Any) -> Scalar:
@@ -292,10 +369,10 @@ def _from_symbolic(expression: Any) -> Scalar:
     if operation == "pow":
         base, exponent = map(_from_symbolic, expression.operands())
         power = exponent.as_fraction()
-        if power is not None and power.denominator <= 2:
-            return (base if power.denominator == 1 else base.sqrt()) ** power.numerator
+        if power is not None and (power.denominator <= 2 or base.names()):
+            return base**power
     if expression.variables():
-        raise ExpressionError(f"{expression} is not built from + - * / and square roots")
+        raise ExpressionError(f"{expression} is not built from + - * / and rational powers")
     return Scalar.of(complex(expression))
 
 
