@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..physics.correlator import Correlator, SpectralFunction
-from ..physics.evolution import Evolution
-from ..physics.lanczos_coefficients import LanczosCoefficients
-from ..physics.thermal import Thermodynamics
+from ..physics.dynamics.correlator import Correlator, SpectralFunction
+from ..physics.dynamics.evolution import Evolution
+from ..physics.dynamics.lanczos_coefficients import LanczosCoefficients
+from ..physics.dynamics.thermal import Thermodynamics
 from ..support.numbers import Array
 from .marks import FELT, FEW_POINTS, footnotes, has_imaginary_part, hide_rounding, is_felt, scale_x, shade
 from .style import COLOURS, panels

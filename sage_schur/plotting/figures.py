@@ -9,12 +9,12 @@ from ..errors import ParameterError
 from ..free_fermions.levels import FermionSpectrum
 from ..physics.bps import BPSCounts
 from ..physics.convergence import Convergence
-from ..physics.correlator import Correlator, SpectralFunction
-from ..physics.evolution import Evolution
+from ..physics.dynamics.correlator import Correlator, SpectralFunction
+from ..physics.dynamics.evolution import Evolution
+from ..physics.dynamics.lanczos_coefficients import LanczosCoefficients
+from ..physics.dynamics.thermal import Thermodynamics
 from ..physics.extrapolation import Extrapolation
-from ..physics.lanczos_coefficients import LanczosCoefficients
 from ..physics.spectrum import Spectrum
-from ..physics.thermal import Thermodynamics
 from ..space.state import State
 from ..space.truncated import TruncatedOperator
 from ..support.files import PathLike

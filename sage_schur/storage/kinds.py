@@ -12,13 +12,13 @@ from ..language.parser import parse
 from ..operators.algebra import Operator, total
 from ..physics.bps import BPSCounts
 from ..physics.convergence import Convergence
-from ..physics.correlator import Correlator, SpectralFunction
-from ..physics.evolution import Evolution
+from ..physics.dynamics.correlator import Correlator, SpectralFunction
+from ..physics.dynamics.evolution import Evolution
+from ..physics.dynamics.lanczos_coefficients import LanczosCoefficients
+from ..physics.dynamics.thermal import Thermodynamics
 from ..physics.extrapolation import Extrapolation
-from ..physics.lanczos_coefficients import LanczosCoefficients
 from ..physics.large_n import LargeN
 from ..physics.spectrum import Spectrum
-from ..physics.thermal import Thermodynamics
 from ..space.space import Space
 from ..space.state import State
 from ..support.numbers import Array

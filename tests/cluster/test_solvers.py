@@ -12,7 +12,8 @@ from running import answer, assert_close, command
 
 import sage_schur as ss
 from sage_schur.cluster import checkpoint, run, split
-from sage_schur.physics import bps, eigenpairs, propagation, sector_solver
+from sage_schur.physics import bps, eigenpairs, sector_solver
+from sage_schur.physics.dynamics import propagation
 from sage_schur.support.files import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")

@@ -12,7 +12,7 @@ def iterate(monkeypatch):
             module = importlib.import_module(f"sage_schur.physics.{name}")
             for limit in {"DENSE_SIZE", "DENSE_RESCUE_SIZE", "DENSE_DIMENSION"} & set(vars(module)):
                 monkeypatch.setattr(module, limit, 0)
-        monkeypatch.setattr("sage_schur.physics.transitions.is_small", lambda sector: False)
+        monkeypatch.setattr("sage_schur.physics.dynamics.transitions.is_small", lambda sector: False)
 
     return force
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ParameterError, SchurWarning
-from ..space.options import Charges, Parameters, Parities, explains_options, model_options
-from ..space.system import Hamiltonian, Observable, System, prepare
-from ..support.display import Columns, Tabulated
-from ..support.numbers import Array, real, reals
-from ..support.types import Integer, Integers, Number, Numbers
-from .cutoff_weight import NOTICEABLE, warn_at_cutoff
+from ...errors import ParameterError, SchurWarning
+from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.system import Hamiltonian, Observable, System, prepare
+from ...support.display import Columns, Tabulated
+from ...support.numbers import Array, real, reals
+from ...support.types import Integer, Integers, Number, Numbers
+from ..cutoff_weight import NOTICEABLE, warn_at_cutoff
+from ..observables import ROUNDING
+from ..scale import zero_within
+from ..tables import heading
 from .ensemble import SOLVER_ACCURACY, as_betas, as_method, warn_unconverged
 from .lehmann import LehmannSum, Outcome
-from .observables import ROUNDING
-from .scale import zero_within
 from .spreading import ByLine, InTime, Transitions
-from .tables import heading
 
 _GAUSSIAN_REACH = 8  # widths
 

@@ -5,17 +5,17 @@ from functools import cache
 
 import numpy as np
 
-from ..solvers.davidson import Eigenpairs
-from ..solvers.krylov import Krylov, lanczos, sketch
-from ..space.channels import Channel
-from ..space.sectors import Sector
-from ..space.system import System
-from ..support.linear import images_of
-from ..support.numbers import Array
-from .cutoff_weight import Edge
-from .eigenpairs import DENSE_SIZE, all_eigenpairs
+from ...solvers.davidson import Eigenpairs
+from ...solvers.krylov import Krylov, lanczos, sketch
+from ...space.channels import Channel
+from ...space.sectors import Sector
+from ...space.system import System
+from ...support.linear import images_of
+from ...support.numbers import Array
+from ..cutoff_weight import Edge
+from ..levels.eigenpairs import DENSE_SIZE, all_eigenpairs
+from ..scale import EnergyScale, operator_unit
 from .ensemble import BATCH, is_small, most_steps
-from .scale import EnergyScale, operator_unit
 from .spreading import Spreading, Transitions
 
 SAMPLED_ACCURACY = 1e-5  # of a vector's length

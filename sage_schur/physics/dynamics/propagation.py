@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..cluster.run import current_run
-from ..errors import ParameterError, TooLargeError
-from ..solvers.krylov import Krylov, lanczos_stages
-from ..space.sectors import Sector
-from ..space.system import System
-from ..space.truncated import TruncatedOperator
-from ..support.linear import Action
-from ..support.memory import memory_limit
-from ..support.numbers import Array
-from ..support.tall import serial_blas
-from .cutoff_weight import Edge
-from .eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs
-from .observables import accuracy_of_means
-from .scale import EnergyScale, zero_within
+from ...cluster.run import current_run
+from ...errors import ParameterError, TooLargeError
+from ...solvers.krylov import Krylov, lanczos_stages
+from ...space.sectors import Sector
+from ...space.system import System
+from ...space.truncated import TruncatedOperator
+from ...support.linear import Action
+from ...support.memory import memory_limit
+from ...support.numbers import Array
+from ...support.tall import serial_blas
+from ..cutoff_weight import Edge
+from ..levels.eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs
+from ..observables import accuracy_of_means
+from ..scale import EnergyScale, zero_within
 
 ROUNDING = 1e-15
 _MOST_PRODUCTS = 1e7

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..cluster.run import solving
-from ..space.options import Charges, Parameters, Parities, explains_options, model_options
-from ..space.state import State
-from ..space.system import Hamiltonian, Observables, named_observables
-from ..space.truncated import Expression
-from ..support.display import Columns, Tabulated
-from ..support.files import PathLike
-from ..support.numbers import Array, real, reals
-from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
-from .cutoff_weight import Edge, as_weight, most_so_far, probe_times, warn_at_cutoff
+from ...cluster.run import solving
+from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.state import State
+from ...space.system import Hamiltonian, Observables, named_observables
+from ...space.truncated import Expression
+from ...support.display import Columns, Tabulated
+from ...support.files import PathLike
+from ...support.numbers import Array, real, reals
+from ...support.progress import progress
+from ...support.types import Integer, Integers, Number, Numbers
+from ..cutoff_weight import Edge, as_weight, most_so_far, probe_times, warn_at_cutoff
+from ..observables import note_leaving
+from ..scale import EnergyScale, zero_within
+from ..tables import heading, means
 from .initial import prepare_with_state
-from .observables import note_leaving
 from .propagation import ROUNDING, Journey
-from .scale import EnergyScale, zero_within
-from .tables import heading, means
 
 
 @dataclass(eq=False)

@@ -7,22 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cluster.run import current_run, solving, step_name
-from ..solvers.krylov import Krylov
-from ..space.options import Charges, Parameters, Parities, explains_options, model_options
-from ..space.system import Hamiltonian, Observables, named_observables, prepare
-from ..space.truncated import TruncatedOperator
-from ..support.display import Columns, Tabulated
-from ..support.files import PathLike
-from ..support.linear import Action, images_of
-from ..support.numbers import Array, integer
-from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
-from .cutoff_weight import Edge, as_weight, warn_at_cutoff
+from ...cluster.run import current_run, solving, step_name
+from ...solvers.krylov import Krylov
+from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.system import Hamiltonian, Observables, named_observables, prepare
+from ...space.truncated import TruncatedOperator
+from ...support.display import Columns, Tabulated
+from ...support.files import PathLike
+from ...support.linear import Action, images_of
+from ...support.numbers import Array, integer
+from ...support.progress import progress
+from ...support.types import Integer, Integers, Number, Numbers
+from ..cutoff_weight import Edge, as_weight, warn_at_cutoff
+from ..observables import accuracy_of_means, note_leaving
+from ..scale import operator_unit, zero_within
+from ..tables import heading, means
 from .ensemble import SOLVER_ACCURACY, Batch, Ensemble, Shell, as_betas, as_method, is_small, warn_unconverged
-from .observables import accuracy_of_means, note_leaving
-from .scale import operator_unit, zero_within
-from .tables import heading, means
 
 _QUANTITIES = ("log_z", "energy", "entropy", "heat_capacity")
 _KRYLOV_ACCURACY = 1e-4  # of e^{−βH/2} r; the trace's error is second order in it, and far below the noise

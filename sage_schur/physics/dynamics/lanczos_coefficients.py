@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceWarning
-from ..solvers.krylov import orthogonal_chain
-from ..space.options import Charges, Parameters, Parities, explains_options, model_options
-from ..space.state import State
-from ..space.system import Hamiltonian
-from ..space.truncated import Expression
-from ..support.display import Columns, Tabulated
-from ..support.memory import require_memory
-from ..support.numbers import Array, integer, starts
-from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
-from .cutoff_weight import NOTICEABLE, Edge, as_weight, warn_at_cutoff
+from ...errors import ConvergenceWarning
+from ...solvers.krylov import orthogonal_chain
+from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.state import State
+from ...space.system import Hamiltonian
+from ...space.truncated import Expression
+from ...support.display import Columns, Tabulated
+from ...support.memory import require_memory
+from ...support.numbers import Array, integer, starts
+from ...support.progress import progress
+from ...support.types import Integer, Integers, Number, Numbers
+from ..cutoff_weight import NOTICEABLE, Edge, as_weight, warn_at_cutoff
+from ..scale import EnergyScale
+from ..tables import heading
 from .initial import prepare_with_state
-from .scale import EnergyScale
-from .tables import heading
 
 _ROUNDING = 1e-15
 _LOST = 1e-6  # of the coefficients' size: a larger error ends the list

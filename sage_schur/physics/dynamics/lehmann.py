@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ParameterError
-from ..operators.matrices import Matrix
-from ..solvers.krylov import Krylov
-from ..space.sectors import Sector
-from ..space.system import Observable, System
-from ..space.truncated import TruncatedOperator
-from ..support.numbers import Array
-from .cutoff_weight import Edge, as_weight
+from ...errors import ParameterError
+from ...operators.matrices import Matrix
+from ...solvers.krylov import Krylov
+from ...space.sectors import Sector
+from ...space.system import Observable, System
+from ...space.truncated import TruncatedOperator
+from ...support.numbers import Array
+from ..cutoff_weight import Edge, as_weight
+from ..levels.lowest import Levels
+from ..observables import ROUNDING
+from ..scale import EnergyScale
 from .ensemble import Ensemble, Shell, is_small
-from .levels import Levels
-from .observables import ROUNDING
 from .overflow import Overflow
-from .scale import EnergyScale
 from .spreading import Functional, Spreading, Transitions
 from .transitions import SAMPLED_ACCURACY, Route
 

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ConvergenceWarning, ParameterError
-from ..solvers.davidson import Eigenpairs
-from ..solvers.krylov import Krylov, lanczos
-from ..space.sectors import Sector
-from ..space.system import System
-from ..support.linear import Action
-from ..support.memory import memory_limit
-from ..support.numbers import Array, choice, integer, reals
-from ..support.progress import progress
-from .scale import EnergyScale, zero_within
-from .sector_solver import Request, SectorSolver
+from ...errors import ConvergenceWarning, ParameterError
+from ...solvers.davidson import Eigenpairs
+from ...solvers.krylov import Krylov, lanczos
+from ...space.sectors import Sector
+from ...space.system import System
+from ...support.linear import Action
+from ...support.memory import memory_limit
+from ...support.numbers import Array, choice, integer, reals
+from ...support.progress import progress
+from ..levels.eigenpairs import Request, SectorSolver
+from ..scale import EnergyScale, zero_within
 
 METHODS = ("auto", "exact", "stochastic")
 BATCH = 4  # random vectors that go through H together

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import TooLargeError, UnsupportedError
-from ..space.sectors import Sector
-from ..space.system import System
-from ..support.linear import images_of
-from ..support.numbers import Array
-from .cutoff_weight import Edge
+from ...errors import TooLargeError, UnsupportedError
+from ...space.sectors import Sector
+from ...space.system import System
+from ...support.linear import images_of
+from ...support.numbers import Array
+from ..cutoff_weight import Edge
 
 _FAINT = 1e-5  # a share on the edge
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..support.numbers import Array
-from .cutoff_weight import most_so_far, probe_times
+from ...support.numbers import Array
+from ..cutoff_weight import most_so_far, probe_times
 
 _MOST_TIMES = 40
 _NEGLIGIBLE = 1e-14  # a Boltzmann weight
