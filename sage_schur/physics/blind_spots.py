@@ -11,8 +11,9 @@ from ..space.system import System
 from .scale import frequencies_of
 
 
-def warn_of_blind_spots(system: System, energy: float) -> list[str]:
-    """Warn of what may lie below `energy` beyond the reach of the basis, and return it in words."""
+def find_blind_spots(system: System, energies: float | list[float] | np.ndarray) -> list[str]:
+    """What may lie among these energies beyond the reach of the basis, in words."""
+    energy = np.max(energies)
     space = system.space
     if not space.is_truncated or space.fermions:
         return []
@@ -21,5 +22,12 @@ def warn_of_blind_spots(system: System, energy: float) -> list[str]:
     if needed <= 4 * space.cutoff + 40:
         return []
     found = f"a far classical minimum may hold lower levels, and the basis reaches it only at cutoff {needed:.0f} or so"
-    warnings.warn(TruncationWarning(found), stacklevel=3)
     return [found]
+
+
+def warn_of_blind_spots(system: System, energies: float | list[float] | np.ndarray) -> list[str]:
+    """`find_blind_spots`, with a warning for each."""
+    found = find_blind_spots(system, energies)
+    for text in found:
+        warnings.warn(TruncationWarning(text), stacklevel=3)
+    return found
