@@ -20,10 +20,9 @@ from typing import Any
 from weakref import WeakSet
 
 from ..errors import SchurWarning
-from ..space.sectors import Sector
 from ..space.space import Space
 from ..space.system import System
-from ..space.truncated import TruncatedOperator
+from ..space.truncated import Sector, TruncatedOperator
 from ..support.files import PathLike
 from ..support.linear import Action
 from ..support.pace import Pace

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from ..errors import TruncationWarning
-from ..space.sectors import Sector
 from ..space.system import System
+from ..space.truncated import Sector
 from ..support.numbers import Array
 from .scale import zero_within
 

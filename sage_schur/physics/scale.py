@@ -13,10 +13,9 @@ from ..cluster.run import current_run
 from ..operators.algebra import Operator, constant_part, summands
 from ..operators.properties import at_rank
 from ..operators.terms import Term
-from ..space.sectors import Sector
 from ..space.space import Space
 from ..space.system import System
-from ..space.truncated import TruncatedOperator
+from ..space.truncated import Sector, TruncatedOperator
 from ..support.linear import Action
 from ..support.numbers import Array
 

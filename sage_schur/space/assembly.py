@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..basis.charges import charge_requests
+from ..basis.conservation import conserved
+from ..basis.protocols import Engine
+from ..basis.request import Request
 from ..cosets.matrix import SymbolicMatrix
 from ..errors import NotHermitianError, ParameterError, UnboundedWarning, UnsupportedError
-from ..lattice.rim_hooks import entry_weight
+from ..labels.blocks import StoredMatrix
+from ..labels.engines import CosetsEngine
 from ..models.catalogue import model_name
 from ..models.context import Context, Problem, read_problem
 from ..models.reading import bosons_among, text_of
@@ -17,19 +23,10 @@ from ..operators.boundedness import plainly_unbounded
 from ..operators.matrices import Matrix, tr
 from ..operators.properties import at_rank, mixes_letters, require_hermitian
 from ..support.numbers import listed
-from ..young.shapes import MAX_BOXES
-from .charges import charge_requests
 from .choosing import choose, tuning
-from .conservation import conserved
-from .cosets_block import StoredMatrix
-from .lattice_block import explicit_part
-from .limits import bytes_per_label, require_space
-from .matrices import Matrices
-from .selection import Selection
+from .engines import choose_basis, engines_named, is_automatic
 from .space import Space
-from .truncated import TruncatedOperator, choose_engine
-
-_SOLVER_VECTORS = 40
+from .truncated import TruncatedOperator
 
 
 class Assembly(NamedTuple):
@@ -38,71 +35,92 @@ class Assembly(NamedTuple):
     model: str | None  # the name of the model, or else the text as typed
 
 
-def _read(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) -> Problem:
-    D = options.get("D")
-    if isinstance(source, SymbolicMatrix):
-        source, D = source.written, None
-    elif D is None and "degrees" in options:  # they may be of more matrices than the expression shows
-        D = bosons_among(source, len(listed(options["degrees"])), options.get("parameters"))
-    charges = [request.source for request in charge_requests(options.get("charge"))]
-    return read_problem(source, D, options.get("parameters"), [*companions, *charges])
-
-
 def assemble(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) -> Assembly:
     """Read the Hamiltonian, choose the space that the options ask for, and check that the two fit."""
     if "N" not in options:
         raise ParameterError("give N, the size of the matrices (-N)")
-    written, operator, context = _read(source, options, companions)
-    if odd := grading(operator)[1]:
-        term = quoted(odd.terms()[0], context.D, context.fermions)
+    companions = [*companions, *(request.source for request in charge_requests(options.get("charge")))]
+    problem = _read(source, options, companions)
+    written, operator, context = problem
+    options = _defaults(source, problem, options) | dict(options)
+
+    frequency_is_free = bool(tuning(options["frequency"]))
+    if frequency_is_free:
+        require_frequency(written.operator, context, companions)
+    request = choose(options, context, written.rotations, operator)
+    _require_hermitian(problem, request)
+
+    engines = _engines(source, options, request, problem)
+    request = kept_by(operator, request, context)
+    engine, basis = choose_basis(engines, request, problem)
+    space = Space.of(basis, context)
+    if plainly_unbounded(at_rank(operator, space.N), space.D, space.N, space.group):
+        message = "the Hamiltonian is unbounded below, so its levels will fall without limit as the cutoff grows"
+        warnings.warn(UnboundedWarning(message), stacklevel=3)
+    return Assembly(TruncatedOperator.of(operator, space, engine), frequency_is_free, _name(source, problem))
+
+
+def _read(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) -> Problem:
+    D = options.get("D")
+    if isinstance(source, SymbolicMatrix):
+        source = source.written
+        D = None
+    elif D is None and "degrees" in options:  # they may be of more matrices than the expression shows
+        D = bosons_among(source, len(listed(options["degrees"])), options.get("parameters"))
+    problem = read_problem(source, D, options.get("parameters"), companions)
+    _, odd = grading(problem.operator)
+    if odd:
+        term = quoted(odd.terms()[0], problem.context.D, problem.context.fermions)
         raise NotHermitianError(
             f"a Hamiltonian must be even in the fermions, and the term {term} is odd; "
             "for a supercharge Q, write Q*Q† + Q†*Q"
         )
-    defaults: dict[str, Any] = {"frequency": written.frequency, "weights": written.weights, "engine": "auto"}
+    return problem
+
+
+def _defaults(source: Any, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that a named model or a symbolic matrix brings along."""
+    defaults: dict[str, Any] = {"frequency": problem.written.frequency, "weights": problem.written.weights}
     if isinstance(source, SymbolicMatrix):
-        defaults |= {"group": source.group} | ({} if "degrees" in options else {"cutoff": source.cutoff})
-    options = defaults | dict(options)
-    if is_free := bool(tuning(options["frequency"])):
-        charges = [request.source for request in charge_requests(options.get("charge"))]
-        require_frequency(written.operator, context, [*companions, *charges])
-    matrices, selection, cutoff = choose(options, context, written.rotations, operator)
-    require_hermitian(
-        at_rank(operator, matrices.N), matrices.in_group(operator), matrices.N, matrices.frequency, context.fermions
-    )
-
-    engine, stored = choose_engine(options["engine"]), None
-    if isinstance(source, SymbolicMatrix):
-        if cutoff > source.cutoff or options.get("D") not in (None, source.D):
-            raise UnsupportedError(f"the symbolic matrix is for D = {source.D} and stops at cutoff {source.cutoff}")
-        engine = engine if str(options["engine"]).strip().lower() != "auto" else "cosets"
-        stored = StoredMatrix(source, context.values)
-    space = space_for(operator, matrices, selection, cutoff, context, options.get("max_memory"))
-    if plainly_unbounded(at_rank(operator, space.N), space.D, space.N, space.group):
-        message = "the Hamiltonian is unbounded below, so its levels will fall without limit as the cutoff grows"
-        warnings.warn(UnboundedWarning(message), stacklevel=3)
-    model = model_name(written.definitions) or (text := text_of(source)) and (model_name(text) or text.strip())
-    return Assembly(TruncatedOperator.of(operator, space, engine, stored), is_free, model)
+        defaults["group"] = source.group
+        if "degrees" not in options:
+            defaults["cutoff"] = source.cutoff
+    return defaults
 
 
-def space_for(
-    operator: Operator, matrices: Matrices, selection: Selection, cutoff: int, context: Context, max_memory: Any
-) -> Space:
-    """A space that the Hamiltonian keeps, and in which it can be solved."""
-    require_room(matrices.in_group(operator), matrices, selection, cutoff, _SOLVER_VECTORS, max_memory)
-    selection = conserved(selection, operator, matrices, cutoff, context.fermions)
-    return Space.of(matrices, selection, cutoff, context, max_memory)
+def _require_hermitian(problem: Problem, request: Request) -> None:
+    matrices = request.matrices
+    as_typed = at_rank(problem.operator, matrices.N)
+    in_group = matrices.in_group(problem.operator)
+    require_hermitian(as_typed, in_group, matrices.N, matrices.frequency, problem.context.fermions)
 
 
-def require_room(
-    in_group: Operator, matrices: Matrices, selection: Selection, cutoff: int, vectors: int, max_memory: Any
-) -> None:
-    weight = entry_weight(in_group) if explicit_part(in_group, matrices) == in_group else None
-    per_label = bytes_per_label(matrices, selection, min(cutoff, MAX_BOXES), weight, vectors)
-    require_space(matrices, selection, cutoff, per_label, max_memory)
+def _engines(source: Any, options: Mapping[str, Any], request: Request, problem: Problem) -> list[Engine]:
+    """Those to ask, in order. A symbolic matrix serves as it is, unless another engine is named."""
+    name = options.get("engine", "auto")
+    engines = engines_named(name)
+    if not isinstance(source, SymbolicMatrix):
+        return engines
+    if request.cutoff > source.cutoff or options.get("D") not in (None, source.D):
+        raise UnsupportedError(f"the symbolic matrix is for D = {source.D} and stops at cutoff {source.cutoff}")
+    if is_automatic(name) or isinstance(engines[0], CosetsEngine):
+        return [CosetsEngine(StoredMatrix(source, problem.context.values, problem.operator))]
+    return engines
+
+
+def _name(source: Any, problem: Problem) -> str | None:
+    text = text_of(source)
+    return model_name(problem.written.definitions) or (text and (model_name(text) or text.strip()))
+
+
+def kept_by(hamiltonian: Operator, request: Request, context: Context) -> Request:
+    """The request, once the Hamiltonian is seen to conserve its selection. Patterns of parities may have widened."""
+    selection = conserved(request.selection, hamiltonian, request.matrices, request.cutoff, context.fermions)
+    return replace(request, selection=selection)
 
 
 def require_frequency(hamiltonian: Operator, context: Context, sources: Sequence[Any]) -> None:
+    """Refuse expressions whose meaning would change with a frequency that is yet to be tuned."""
     others = [context.read_any(source) for source in sources if not context.is_named(source)]
     if mixes_letters([hamiltonian, *(tr(O) if isinstance(O, Matrix) else O for O in others)]):
         raise ParameterError(

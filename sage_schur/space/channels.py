@@ -1,47 +1,76 @@
-"""An operator, as a map from the states of one system to those of another."""
+"""An operator, as a map from the states of one system to those of others."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..basis.conservation import landings, lies_within
+from ..basis.matrices import Matrices, through_probe
+from ..basis.request import Request
+from ..errors import UnsupportedError
+from ..operators.algebra import N as RANK
 from ..operators.algebra import Operator
+from ..operators.matrices import Matrix, tr
 from ..support.linear import Action
 from ..support.numbers import Array
-from .landing import lies_within
-from .sectors import Sector
-from .truncated import TruncatedOperator
-
-if TYPE_CHECKING:
-    from .system import System
+from .system import System
+from .truncated import Sector, TruncatedOperator
 
 
-class Channel:
+class Channel(NamedTuple):
     """An `operator` that takes the states of some system into those of `target`."""
 
-    def __init__(self, target: System, operator: Operator) -> None:
-        self.target, self.operator = target, TruncatedOperator.of(operator, target.space, target.hamiltonian.engine)
+    target: System
+    operator: TruncatedOperator
 
     def leaving(self, sector: Sector) -> Action:
         """The operator, from a sector of that system to the whole target."""
-        cells, space = sector.cells, self.target.space
-        if space.matrices.has_probe and not sector.space.matrices.has_probe:
-            cells = np.insert(cells, space.D, 0, axis=1)
-        return self.operator.block(space.cells, cells)
+        return self.operator.compiled.between(self.target.space.basis, sector.part)
 
     def staying(self, sector: Sector) -> Action | None:
         """The operator within that sector, which gives its mean. None if the target does not hold the sector."""
-        here, there = sector.space, self.target.space
-        if here.matrices != there.matrices or (there.cell_numbers(sector.cells) < 0).any():
-            return None
-        is_held = lies_within(replace(here.selection, parity=there.parity), there.selection, here.matrices)
-        return sector.action(self.operator) if is_held else None
+        return sector.action(self.operator) if self.target.space.basis.holds(sector.part) else None
 
     def embedded(self, sector: Sector, vectors: Array) -> Array:
         """Columns of a sector that the target holds, as columns of the target."""
-        space = self.target.space
-        result = np.zeros((space.size, vectors.shape[1]), vectors.dtype)
-        result[space.positions(space.cell_numbers(sector.cells))] = vectors
-        return result
+        return self.target.space.basis.transfer(sector.part, vectors)
+
+
+def channels_of(system: System, source: Any, headroom: bool = False) -> list[Channel]:
+    """The orthogonal spaces into which an operator or a matrix takes the states of a system.
+
+    With `headroom` their cutoffs are raised so that nothing is lost, as they always are from a finite sector.
+
+    >>> system = System("yang-mills", N=2, cutoff=4, group="SU", charge="L12=0")
+    >>> [str(channel.target.space.selection.named[0]) for channel in channels_of(system, "tr(X1^2)")]
+    ['L12=-2', 'L12=0', 'L12=2']
+    """
+    here = system.space.request
+    if isinstance(source, TruncatedOperator):
+        read: Operator | Matrix = system.truncate(source).operator
+    else:
+        system.require_frequency([source])
+        read = system.space.context.read_any(source)
+    found = []
+    for operator, matrices in _gauge_parts(read, here.matrices):
+        for selection, rise in landings(operator, matrices, here.selection):
+            cutoff = here.cutoff + max(rise, 0) if headroom or not here.is_truncated else here.cutoff
+            highest = None if here.is_truncated else selection.rule(matrices).highest_level()
+            if highest is not None:
+                cutoff = max(highest, here.cutoff)
+            if matrices == here.matrices and lies_within(selection, here.selection, matrices):
+                selection = here.selection
+            request = Request(matrices, selection, cutoff, here.max_memory)
+            target = system if request == here else system.on(request)
+            if target.space.dimension:
+                found.append(Channel(target, TruncatedOperator.of(operator, target.space, target.hamiltonian.builder)))
+    return found
+
+
+def _gauge_parts(operator: Operator | Matrix, matrices: Matrices) -> list[tuple[Operator, Matrices]]:
+    """Operators O_j, with the matrices that they act on, such that O†O or for a matrix tr(O†O) is Σ O_j† O_j."""
+    if isinstance(operator, Operator):
+        return [(operator, matrices)]
+    if matrices.has_probe:
+        raise UnsupportedError("a matrix acts on singlets only; leave out --irrep adjoint, where it leads by itself")
+    return [(tr(operator) / RANK**0.5, matrices), (through_probe(operator, matrices.D), matrices.with_probe())]

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.charges import as_charge, charge_requests, planes_of
+from ..basis.matrices import Matrices
+from ..basis.request import Request
+from ..basis.selection import Selection
+from ..basis.spin import Spin
 from ..errors import ParameterError, SchurWarning, SectorError
 from ..models.context import Context
 from ..operators.algebra import Operator
 from ..operators.frequencies import best_frequencies
 from ..support.numbers import integer
-from .charges import as_charge, charge_requests, planes_of
-from .matrices import Matrices
-from .selection import Selection
-from .spin import Spin
 
 TUNED = ("auto", "each")
 
@@ -27,7 +28,7 @@ def tuning(frequency: Any) -> str | None:
 
 def choose(
     options: Mapping[str, Any], context: Context, rotations: Any = None, hamiltonian: Operator | None = None
-) -> tuple[Matrices, Selection, int]:
+) -> Request:
     """`rotations` are a named model's. A frequency that is to be tuned needs the `hamiltonian`."""
     N, frequency = integer(options["N"], "N", 1), options.get("frequency", 1)
     requests = charge_requests(options.get("charge"))
@@ -54,7 +55,8 @@ def choose(
     selection = Selection.of(
         matrices, options.get("parity"), options.get("degrees"), charges, spin, options.get("c_parity")
     )
-    return matrices, selection, as_cutoff(options.get("cutoff"), matrices, selection)
+    cutoff = as_cutoff(options.get("cutoff"), matrices, selection)
+    return Request(matrices, selection, cutoff, options.get("max_memory"))
 
 
 def as_cutoff(cutoff: Any, matrices: Matrices, selection: Selection) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..basis.matrices import IRREPS
 from ..errors import ParameterError, TooLargeError
 from ..operators.properties import GROUPS
 from ..operators.terms import MAX_MATRICES
@@ -13,7 +14,6 @@ from ..young.dimensions import cell_dimensions
 from ..young.level_counts import level_counts
 from ..young.shapes import MAX_BOXES
 from ..young.symmetric_functions import degree_count
-from .matrices import IRREPS
 
 
 def count(

@@ -1,15 +1,43 @@
 """The options that say which system is meant. Every solver takes them all, under the same names."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar, cast
 
 from ..operators.algebra import Operator
-from ..support.types import Integers, Number
+from ..support.types import Integer, Integers, Number, Numbers
 
 Parameters = Mapping[Any, Number | Operator]  # a key is a name, or a Sage variable
 Parities = Integers | Iterable[Integers]
 Charges = str | Operator | Iterable[str | Operator] | Mapping[Any, Number | None]
+
+
+class OptionsButN(TypedDict, total=False):
+    """For a solver that has its own use for N."""
+
+    cutoff: Integer | None
+    parameters: Parameters | None
+    frequency: Numbers | None
+    group: str | None
+    D: Integer | None
+    engine: str | None
+    parity: Parities | None
+    degrees: Integers | None
+    weights: Integers | None
+    charge: Charges | None
+    spin: Number | None
+    c_parity: str | None
+    irrep: str | None
+    max_memory: Number | None
+
+
+class ModelOptions(OptionsButN, total=False):
+    """What a solver takes as `**options`, and passes down. `OPTIONS` explains them."""
+
+    N: Integer | None
+
 
 OPTIONS = {
     "N": "the size of the matrices",
@@ -46,19 +74,60 @@ _SHARED = {
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def model_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that were given, among a function's arguments or a command's flags.
+def given_options(
+    *,
+    N: Integer | None = None,
+    cutoff: Integer | None = None,
+    parameters: Parameters | None = None,
+    frequency: Numbers | None = None,
+    group: str | None = None,
+    D: Integer | None = None,
+    engine: str | None = None,
+    parity: Parities | None = None,
+    degrees: Integers | None = None,
+    weights: Integers | None = None,
+    charge: Charges | None = None,
+    spin: Number | None = None,
+    c_parity: str | None = None,
+    irrep: str | None = None,
+    max_memory: Number | None = None,
+) -> ModelOptions:
+    """The options that are not None. A solver starts with `options = given_options(**options)`.
+
+    Python then refuses a misspelt name, and an editor completes the names by following that call.
+
+    >>> given_options(N=2, cutoff=None)
+    {'N': 2}
+    """
+    return model_options(locals())
+
+
+def model_options(arguments: Mapping[str, Any]) -> ModelOptions:
+    """The options that were given, among a command's flags.
 
     >>> model_options({"k": 3, "N": 2, "cutoff": None})
     {'N': 2}
     """
-    return {name: arguments[name] for name in OPTIONS if arguments.get(name) is not None}
+    return cast(ModelOptions, {name: arguments[name] for name in OPTIONS if arguments.get(name) is not None})
 
 
 def explains_options(function: Function) -> Function:
-    """Add to a docstring, ahead of its example, what each option of the function means."""
-    taken = inspect.signature(function).parameters
-    lines = [f"{name:<12}{text}".replace("\n", "\n" + " " * 12) for name, text in _SHARED.items() if name in taken]
+    """Spell out `**options` in the signature that `help` shows, and add to the docstring what each option means."""
+    signature = _spelled_out(inspect.signature(function))
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    lines = [
+        f"{name:<12}{text}".replace("\n", "\n" + " " * 12)
+        for name, text in _SHARED.items()
+        if name in signature.parameters
+    ]
     before, prompt, example = inspect.cleandoc(function.__doc__ or "").partition("\n\n>>>")
     function.__doc__ = "\n".join([before, "", *lines]) + prompt + example
     return function
+
+
+def _spelled_out(signature: inspect.Signature) -> inspect.Signature:
+    own = {name: argument for name, argument in signature.parameters.items() if name != "options"}
+    if len(own) == len(signature.parameters):
+        return signature
+    shared = [argument for name, argument in inspect.signature(given_options).parameters.items() if name not in own]
+    return signature.replace(parameters=[*own.values(), *shared])

@@ -3,36 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from ..basis.matrices import Frequency, Matrices, species_text
+from ..basis.protocols import Basis
+from ..basis.request import Request
+from ..basis.selection import Parity, Selection
 from ..errors import ParameterError, SpaceMismatchError
 from ..models.context import Context
 from ..operators.terms import MAX_MATRICES
 from ..support.display import Typeset
-from ..support.numbers import Array, integer, listed, ranges, starts
+from ..support.numbers import Array, integer, listed
 from ..support.types import Integer, Integers, Number, Numbers
 from ..young.basis import Label, as_label
-from ..young.cell_basis import CellBasis, cell_basis
-from ..young.cell_graph import distinct_rows
-from ..young.dimensions import cell_dimensions
 from ..young.shapes import MAX_BOXES
-from .census import Census, take_census
 from .choosing import choose
-from .constraints import constraints_of
-from .limits import most_quanta, require_space
-from .matrices import Frequency, Matrices, species_text
+from .engines import RELEASED_BASIS, choose_basis, engines_named, restore_basis
 from .options import Charges, Parities, explains_options, model_options
-from .selection import Parity, Selection
-from .subspace import Blocks, Subspace
 
 
 @explains_options
-@dataclass(frozen=True, init=False, repr=False)
 class Space(Typeset):
     """The gauge-invariant states of some N×N matrices up to a cutoff, or one sector of them.
 
@@ -51,11 +44,8 @@ class Space(Typeset):
     7
     """
 
-    matrices: Matrices
-    selection: Selection
-    cutoff: int
-    context: Context = field(compare=False)  # in which expressions are read
-    max_memory: Any = field(compare=False)
+    basis: Basis
+    context: Context  # in which expressions are read
 
     def __init__(
         self,
@@ -75,36 +65,38 @@ class Space(Typeset):
         irrep: str | None = None,
         max_memory: Number | None = None,
     ) -> None:
-        options, names = {"N": N} | model_options(locals()), _fermion_names(fermions)
-        context = Context.plain(integer(D, "D", 0 if names else 1, MAX_MATRICES), names)
-        self._hold(*choose(options, context), context, max_memory)
+        options = model_options(locals()) | {"N": N}
+        names = _fermion_names(fermions)
+        self.context = Context.plain(integer(D, "D", 0 if names else 1, MAX_MATRICES), names)
+        _, self.basis = choose_basis(engines_named("auto"), choose(options, self.context), None)
+        integer(self.cutoff, "the cutoff", 0, MAX_BOXES)
 
-    def _hold(self, matrices: Matrices, selection: Selection, cutoff: int, context: Context, max_memory: Any) -> None:
-        per_label = 100 + 8 * min(matrices.N, most_quanta(matrices, cutoff))
-        require_space(matrices, selection, cutoff, per_label, max_memory)
-        values = matrices, selection, integer(cutoff, "the cutoff", 0, MAX_BOXES), context, max_memory
-        self.__dict__.update(zip((item.name for item in fields(self)), values))
-
-    @staticmethod
-    def of(matrices: Matrices, selection: Selection, cutoff: int, context: Context, max_memory: Any = None) -> Space:
-        """From its parts."""
-        space = object.__new__(Space)
-        space._hold(matrices, selection, cutoff, context, max_memory)
+    @classmethod
+    def of(cls, basis: Basis, context: Context) -> Space:
+        """On a basis that is already chosen. The constructor is the user's, and chooses."""
+        integer(basis.request.cutoff, "the cutoff", 0, MAX_BOXES)
+        space = cls.__new__(cls)
+        space.basis = basis
+        space.context = context
         return space
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}  # the rest is rebuilt on need
-
     def as_json(self) -> dict[str, Any]:
-        """All that defines the space, for files, checkpoints and workers."""
-        parts = {name: getattr(self, name).as_json() for name in ("matrices", "selection", "context")}
-        return parts | {"cutoff": self.cutoff}
+        """All that defines the space, for files and checkpoints."""
+        return {
+            "matrices": self.matrices.as_json(),
+            "selection": self.selection.as_json(),
+            "context": self.context.as_json(),
+            "cutoff": self.cutoff,
+            "basis": dict(self.basis.key),
+        }
 
     @staticmethod
     def from_json(parts: Mapping[str, Any]) -> Space:
+        """The inverse of `as_json`."""
         matrices = Matrices.of(**parts["matrices"])
-        selection, cutoff = Selection.from_json(parts["selection"], matrices), integer(parts["cutoff"], "the cutoff")
-        return Space.of(matrices, selection, cutoff, Context.from_json(parts["context"]))
+        selection = Selection.from_json(parts["selection"], matrices)
+        request = Request(matrices, selection, integer(parts["cutoff"], "the cutoff"))
+        return Space.of(restore_basis(request, parts.get("basis", RELEASED_BASIS)), Context.from_json(parts["context"]))
 
     def arguments(self) -> dict[str, Any]:
         """The options that ask a solver for this space, as JSON values. Most are left out where they are not set."""
@@ -112,6 +104,26 @@ class Space(Typeset):
         arguments = {"D": self.D, "N": self.N, "cutoff": self.cutoff, "group": self.group, "frequency": frequency}
         arguments |= {"weights": self.weights} if self.fermions or set(self.weights) != {1} else {}
         return arguments | self.selection.options() | ({"irrep": self.irrep} if self.matrices.has_probe else {})
+
+    @property
+    def request(self) -> Request:
+        return self.basis.request
+
+    @property
+    def matrices(self) -> Matrices:
+        return self.request.matrices
+
+    @property
+    def selection(self) -> Selection:
+        return self.request.selection
+
+    @property
+    def cutoff(self) -> int:
+        return self.request.cutoff
+
+    @property
+    def max_memory(self) -> Any:
+        return self.request.max_memory
 
     @property
     def D(self) -> int:
@@ -153,72 +165,30 @@ class Space(Typeset):
     def degrees(self) -> tuple[int, ...] | None:
         return self.selection.degrees
 
-    @cached_property
-    def _cells_and_sizes(self) -> tuple[Array, Array]:
-        cells = self.selection.rule(self.matrices).cells(self.cutoff)
-        sizes = cell_dimensions(cells, self.matrices.fermionic, self.N).astype(np.int64)
-        return cells[sizes > 0], sizes[sizes > 0]
-
-    @property
-    def cells(self) -> Array:
-        """A row of degrees for each cell, in the order of the labels."""
-        return self._cells_and_sizes[0]
-
-    @cached_property
-    def cell_start(self) -> Array:
-        """Where each cell starts in a vector, followed by the vector's length."""
-        return starts(self._cells_and_sizes[1])
-
-    def cell_numbers(self, cells: Array) -> Array:
-        """The place of each row among `self.cells`, or −1."""
-        distinct, numbers = distinct_rows(np.concatenate([self.cells, cells]))
-        places = np.full(len(distinct), -1)
-        places[numbers[: len(self.cells)]] = np.arange(len(self.cells))
-        return places[numbers[len(self.cells) :]]
-
-    def positions(self, numbers: Array) -> Array:
-        """The entries of a vector that belong to the cells with these numbers."""
-        return ranges(self.cell_start[numbers], self.cell_start[numbers + 1])
-
-    @cached_property
-    def census(self) -> Census:
-        return take_census(self.matrices, self.selection, self.cutoff, self.cells)
-
-    def blocks(self, numbers: Array, counted: Array) -> Blocks:
-        """For the cells with these numbers, whose states are counted by those entries of the census."""
-        sizes, levels = np.diff(self.cell_start)[numbers], self.matrices.levels(self.cells[numbers])
-        if self.selection.spin is None:
-            return Blocks(sizes, self.census.states[counted], levels)
-        distinct, first = np.unique(levels, return_index=True)  # rotations mix the cells of a level
-        states = np.zeros(self.cutoff + 1, np.int64)
-        np.add.at(states, self.matrices.levels(self.census.cells[counted]), self.census.states[counted])
-        return Blocks(np.add.reduceat(sizes, first) if len(first) else sizes, states[distinct], distinct)
-
-    @cached_property
-    def physical(self) -> Subspace:
-        blocks = self.blocks(np.arange(len(self.cells)), np.arange(len(self.census.cells)))
-        return Subspace(self.cells, blocks, constraints_of(self.matrices, self.selection), self.max_memory)
-
     @property
     def size(self) -> int:
         """The number of labels, and the length of a vector."""
-        return int(self.cell_start[-1])
+        return self.basis.size
 
     @property
     def dimension(self) -> int:
         """The number of independent states. A multiplet, of spin or of the gauge group, counts once."""
-        return int(self.census.states.sum())
+        return self.basis.dimension
 
     @property
     def levels(self) -> Array:
         """The level of each label: its number of quanta, each counted with its weight."""
-        return np.repeat(self.matrices.levels(self.cells), np.diff(self.cell_start))
+        return self.basis.levels
 
-    @cached_property
+    @property
     def is_truncated(self) -> bool:
-        """Whether a higher cutoff would add labels."""
-        highest = 0 if self.degrees is not None else self.selection.rule(self.matrices).highest_level()
-        return highest is None or highest > self.cutoff
+        """Whether a higher cutoff could add states."""
+        return self.request.is_truncated
+
+    @property
+    def highest_level(self) -> int | None:
+        """A level above which this sector has no states at any cutoff. None if there is no such level."""
+        return self.request.highest_level
 
     def projector(self) -> LinearOperator:
         """The orthogonal projector on the physical states, as a matrix-free SciPy operator.
@@ -229,35 +199,60 @@ class Space(Typeset):
         """
 
         def project(vectors: Array) -> Array:
-            return self.physical.project(1.0 * np.reshape(vectors, (self.size, -1)))
+            return self.basis.project(1.0 * np.reshape(vectors, (self.size, -1)))
 
         return LinearOperator((self.size, self.size), project, project, project, float, project)
 
-    def _basis(self, number: int) -> CellBasis:
-        return cell_basis(tuple(self.cells[number].tolist()), self.matrices.fermionic, self.N)
-
     def labels(self) -> Iterator[Label]:
         """All labels, in order: by level, by number of quanta, by decreasing degrees, then by r, R, a and b."""
-        for number in range(len(self.cells)):
-            yield from self._basis(number).labels()
+        return self.basis.labels()
 
     def label(self, index: Integer) -> Label:
         """The label at a position."""
-        position = integer(index, "the index of a label", 0, self.size - 1)
-        number = int(np.searchsorted(self.cell_start, position, "right")) - 1
-        return self._basis(number).label(position - int(self.cell_start[number]))
+        return self.basis.label(integer(index, "the index of a label", 0, self.size - 1))
 
     def index(self, label: Label | str | Sequence[Any]) -> int:
         """The position of a label, which for one matrix may be just a shape."""
-        label = as_label(label)
-        number = self.cell_numbers(np.array([label.degrees]))[0] if len(label.r) == self.cells.shape[1] else -1
-        if number < 0 or (position := self._basis(number).position(label)) is None:
-            raise SpaceMismatchError(f"{label} is no label of the {self}")
-        return int(self.cell_start[number] + position)
+        position = self.basis.index(label)
+        if position is None:
+            raise SpaceMismatchError(f"{as_label(label)} is no label of the {self}")
+        return position
+
+    def __eq__(self, other: object) -> bool:
+        """Whether a vector means the same state in both."""
+        if not isinstance(other, Space):
+            return NotImplemented
+        is_same_basis = self.request == other.request and self.basis.key == other.basis.key
+        return is_same_basis and not self._reorders_fermions_of(other)
+
+    def __hash__(self) -> int:
+        return hash(self.request)
+
+    def _reorders_fermions_of(self, other: Space) -> bool:
+        """Whether a name stands for different fermions in the two. One that the other lacks is matched by place."""
+        places = {name: place for place, name in enumerate(other.fermions)}
+        return any(places.get(name, place) != place for place, name in enumerate(self.fermions))
+
+    def require_related(self, other: Space) -> None:
+        """Refuse a space whose entries cannot be compared with these, whatever its cutoff and its sector."""
+        if self._reorders_fermions_of(other):
+            ours = ",".join(self.fermions)
+            theirs = ",".join(other.fermions)
+            raise SpaceMismatchError(
+                f"these belong to different spaces: one has the fermions {ours}, and the other {theirs}; "
+                f"declare them in the same order for both, as in 'fermions {ours}; …'"
+            )
+        if self.basis.key["kind"] != other.basis.key["kind"]:
+            raise SpaceMismatchError(
+                f"these belong to different spaces: one has a basis of {self.basis.key['kind']}, and the other of "
+                f"{other.basis.key['kind']}; give both the same engine"
+            )
 
     def require_same(self, other: Space) -> None:
+        """Raise `SpaceMismatchError`, with the cure, unless the two are equal."""
         if self == other:
             return
+        self.require_related(other)
         cure = ""
         if self.matrices == other.matrices:
             cure = "; move a state with state.in_space(space)"

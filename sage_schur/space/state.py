@@ -11,18 +11,15 @@ from typing import Any, SupportsComplex
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..basis.matrices import through_probe
 from ..errors import ParameterError, SectorError, SpaceMismatchError, TruncationWarning, UnsupportedError
-from ..operators import terms
-from ..operators.algebra import Operator, quoted, summands
+from ..operators.algebra import quoted
 from ..operators.matrices import Matrix
 from ..support.display import Typeset
 from ..support.numbers import Array, integer
 from ..support.sagemath import sage
 from ..support.types import Integer
 from ..young.basis import Label
-from .landing import through_probe
-from .lattice_block import LatticeEngine
-from .limits import most_quanta
 from .options import Parameters
 from .space import Space
 from .truncated import Expression, TruncatedOperator
@@ -53,7 +50,7 @@ class State(Typeset):
         if coefficients.shape != (space.size,) or not np.isfinite(coefficients).all():
             raise SpaceMismatchError(f"a state of the {space} needs {space.size} finite coefficients")
         self.space, self.vector = space, coefficients if coefficients.imag.any() else coefficients.real.copy()
-        if failure := space.physical.failure(self.vector):
+        if failure := space.basis.failure(self.vector):
             raise SpaceMismatchError(f"the vector {failure}; space.projector() gives its physical part")
 
     @staticmethod
@@ -84,19 +81,19 @@ class State(Typeset):
         read = context.read_any(operator) if space.matrices.has_probe else context.read(operator)
         if space.matrices.has_probe and not isinstance(read, Matrix):
             raise SectorError(f"{read!s:.60} makes a singlet; a state of the adjoint sector needs a matrix, such as X1")
-        creator = space.matrices.in_group(through_probe(read, space.D) if isinstance(read, Matrix) else read)
-        created = np.array(sorted(space.matrices.symmetries(creator).created()), np.int64)
+        creator = TruncatedOperator.of(through_probe(read, space.D) if isinstance(read, Matrix) else read, space)
+        created = np.array(sorted(creator.symmetries.created()), np.int64)
         typed = f"{read}" if isinstance(read, Matrix) else quoted(read, space.D, context.fermions)
         cure = "; that is the vacuum, so give an initial state of this sector" * (typed == "1")
         outside = SectorError(f"the state made by {typed:.60} does not lie within the {space}{cure}")
         if len(created) and not space.selection.rule(space.matrices).holds(created).all():
             raise outside
         is_cut = len(created) and space.matrices.levels(created).max() > space.cutoff
-        vector = _on_vacuum(creator, space)
-        if _is_rounding(float(np.linalg.norm(vector)), creator, space):
+        vector = creator.compiled.on_vacuum()
+        if not vector.any():
             cause = f"has no part up to cutoff {space.cutoff}; raise it" if is_cut else "is zero"
             raise ParameterError(f"{read!s:.60} applied to the vacuum {cause}")
-        if _has_own_constraints(space) and space.physical.failure(vector):
+        if _has_own_constraints(space) and space.basis.failure(vector):
             raise outside
         if is_cut:
             warnings.warn(
@@ -133,8 +130,10 @@ class State(Typeset):
         if self.space.matrices != ket.space.matrices or isinstance(operator, TruncatedOperator):
             self.space.require_same(ket.space)
             return complex(np.vdot(self.vector, ket._image(operator)[0]))
+        self.space.require_related(ket.space)
         higher = ket.space if ket.space.cutoff >= self.space.cutoff else self.space
-        block = TruncatedOperator.of(ket.space.context.read(operator), higher).block(self.space.cells, ket.space.cells)
+        compiled = TruncatedOperator.of(ket.space.context.read(operator), higher).compiled
+        block = compiled.between(self.space.basis, ket.space.basis)
         return complex(np.vdot(self.vector, block @ ket.vector[:, None]))
 
     def expectation(self, operator: Expression | TruncatedOperator) -> float | complex:
@@ -157,16 +156,13 @@ class State(Typeset):
     def in_space(self, space: Space) -> State:
         """The same state at another cutoff or in another sector. What that space lacks is dropped."""
         here = self.space
+        here.require_related(space)
         if not here.matrices.has_oscillators_of(space.matrices):
             raise SpaceMismatchError(
                 f"only the cutoff, the weights and the sector may differ between the {here} and the {space}; the "
                 "frequency must be the same, and so must the planes whose charges are named"
             )
-        there = space.cell_numbers(here.cells)
-        vector = np.zeros(space.size, self.vector.dtype)
-        vector[space.positions(there[there >= 0])] = self.vector[here.positions(np.flatnonzero(there >= 0))]
-        is_kept = (here.selection.spin, here.selection.c_parity) == (space.selection.spin, space.selection.c_parity)
-        return State.unchecked(space, vector if is_kept else _physical(space, vector))
+        return State.unchecked(space, space.basis.transfer(here.basis, self.vector[:, None])[:, 0])
 
     def to_symmetric_function(self) -> Any:
         """For one matrix, the f with state = f(A†)|0⟩, in Sage's Schur basis over RDF or CDF."""
@@ -212,31 +208,13 @@ class State(Typeset):
         return self._printed(str, "...")
 
     def _latex_(self) -> str:
-        return self._printed(Label._latex_, r"\cdots")
+        return self._printed(lambda label: label._latex_(), r"\cdots")
 
 
 def _physical(space: Space, vector: Array) -> Array:
-    return space.physical.project(vector[:, None])[:, 0]
+    return space.basis.project(vector[:, None])[:, 0]
 
 
 def _has_own_constraints(space: Space) -> bool:
     """Whether there are any that an operator can break."""
     return space.selection.spin is not None or space.selection.c_parity is not None
-
-
-def _is_rounding(length: float, creator: Operator, space: Space) -> bool:
-    """Whether a state's length is only what is left where traces cancel, through the relations of finite N."""
-    spread = max((max(float(s.frequency), float(1 / s.frequency)) for s in space.matrices.bosons), default=1)
-    for (term, c), alone in zip(summands(creator), creator.terms()):
-        n = terms.length(term)  # Wick's theorem has under (2n)^n pairings, each of at most n + 2 × traces loops
-        log_bound = n / 2 * math.log(max(1, 2 * n * spread * space.N)) + len(term) * math.log(space.N)
-        if length and math.log(length / _ROUNDING) > log_bound + math.log(abs(complex(c)) or 1):
-            continue
-        if length <= _ROUNDING * np.linalg.norm(_on_vacuum(alone, space)):
-            return True
-    return not length
-
-
-def _on_vacuum(in_group: Operator, space: Space) -> Array:
-    engine = LatticeEngine(in_group, space.matrices, most_quanta(space.matrices, space.cutoff))
-    return (engine.block(space.cells, np.zeros((1, space.cells.shape[1]), np.int64)) @ np.ones((1, 1)))[:, 0]

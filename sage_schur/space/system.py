@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from ..basis.conservation import landings, lies_within
+from ..basis.request import Request
+from ..basis.selection import Selection
 from ..cosets.matrix import SymbolicMatrix
 from ..errors import ParameterError, SectorError
 from ..operators.algebra import Operator
-from ..operators.matrices import Matrix
 from ..operators.scalars import Scalar
 from ..support.types import Integer, Integers, Number, Numbers
-from ..young.shapes import MAX_BOXES
-from .assembly import assemble, require_frequency, require_room, space_for
-from .channels import Channel
-from .landing import landings, lies_within, parts_of
-from .limits import labels_by_level
-from .matrices import Matrices
+from .assembly import assemble, kept_by, require_frequency
+from .engines import SOLVER_VECTORS
 from .options import Charges, Parameters, Parities, explains_options, model_options
-from .sectors import Sector, split
-from .selection import Selection
 from .space import Space
-from .truncated import Expression, TruncatedOperator
+from .truncated import Expression, Sector, TruncatedOperator
 
 
 @explains_options
@@ -79,7 +76,7 @@ class System:
                 raise SectorError("at N = 1 every state is a singlet, so there is no adjoint sector")
             cure = "raise the cutoff or choose" if self.space.is_truncated else "choose"
             raise SectorError(f"there are no {self.space}; {cure} another sector")
-        return split(self.hamiltonian)
+        return [Sector(self.hamiltonian, part) for part in self.space.basis.sectors(self.hamiltonian.operator)]
 
     @cached_property
     def rises(self) -> list[int]:
@@ -87,89 +84,69 @@ class System:
         shifts = np.array(self.hamiltonian.symmetries.shifts, np.int64).reshape(-1, len(self.space.matrices.species))
         return sorted(set(abs(self.space.matrices.levels(shifts)).tolist()) - {0})
 
-    def _labels_by_level(self, most: int) -> list[float]:
-        return labels_by_level(self.space.selection.rule(self.space.matrices), self.space.matrices, most)[0]
+    def cutoff_within(self, size: float, most: int) -> int:
+        """The highest cutoff, up to `most`, at which a vector has fewer than `size` entries. It may be −1."""
+        return sum(total < size for total in accumulate(self.space.basis.sizes_by_level(most))) - 1
 
-    def cutoff_within(self, labels: float, most: int) -> int:
-        """The highest cutoff, up to `most`, at which this sector has fewer than so many labels. It may be −1."""
-        return sum(total < labels for total in accumulate(self._labels_by_level(most))) - 1
-
-    @cached_property
+    @property
     def lowest_cutoff(self) -> int:
-        """The level of the sector's lowest cell. Its lowest physical state may lie higher still."""
-        matrices = self.space.matrices
-        rule, cutoff = self.space.selection.rule(matrices), 0
-        while not rule.cell_count(cutoff):
-            if cutoff >= MAX_BOXES:
-                raise SectorError(f"there are no {self.space}, nor at any cutoff; choose another sector")
-            cutoff = min(MAX_BOXES, cutoff + 1 + cutoff // 8)
-        return int(matrices.levels(rule.cells(cutoff)[0]))
+        """The lowest level at which the numbers of quanta fit the sector. Its lowest state may lie higher still."""
+        level = self.space.request.lowest_level
+        if level is None:
+            raise SectorError(f"there are no {self.space}, nor at any cutoff; choose another sector")
+        return level
 
     def require_vectors(self, count: int, max_memory: Any) -> None:
         """Refuse the space unless the engine and this many real vectors fit."""
-        space = self.space
-        require_room(self.hamiltonian.in_group, space.matrices, space.selection, space.cutoff, count, max_memory)
+        basis = self.space.basis
+        if max_memory != self.space.max_memory:
+            basis = basis.derived(replace(self.space.request, max_memory=max_memory))
+        self.hamiltonian.builder.require_room(basis, self.hamiltonian.operator, count)
 
     def with_values(self, source: Any) -> Operator:
         """Another expression, read with the Hamiltonian's definitions and values."""
-        self._require_frequency(source)
+        self.require_frequency([source])
         return self.space.context.read(source)
 
-    def _require_frequency(self, source: Any) -> None:
+    def require_frequency(self, sources: Sequence[Any]) -> None:
+        """Refuse expressions whose meaning depends on the frequency, if the user left that open."""
         if self.frequency_is_free:
-            require_frequency(self.hamiltonian.operator, self.space.context, [source])
+            require_frequency(self.hamiltonian.operator, self.space.context, sources)
 
     def truncate(self, operator: Observable) -> TruncatedOperator:
         """Another operator on the same space, with the same parameters and engine."""
         if isinstance(operator, TruncatedOperator):
             self.space.require_same(operator.space)
             return operator
-        return TruncatedOperator.of(self.with_values(operator), self.space, self.hamiltonian.engine)
+        return TruncatedOperator.of(self.with_values(operator), self.space, self.hamiltonian.builder)
 
-    def _on(self, matrices: Matrices, selection: Selection, cutoff: int) -> System:
-        old = self.hamiltonian
-        space = space_for(old.operator, matrices, selection, cutoff, self.space.context, self.space.max_memory)
-        truncated = TruncatedOperator.of(old.operator, space, old.engine, old.stored)
-        return System.of(truncated, self.frequency_is_free, self.model)
+    def on(self, request: Request) -> System:
+        """The same Hamiltonian and engine, on the basis that is derived from ours for another request."""
+        operator = self.hamiltonian.operator
+        engine = self.hamiltonian.builder
+        basis = self.space.basis.derived(kept_by(operator, request, self.space.context))
+        engine.require_room(basis, operator, SOLVER_VECTORS)
+        hamiltonian = TruncatedOperator.of(operator, Space.of(basis, self.space.context), engine)
+        return System.of(hamiltonian, self.frequency_is_free, self.model)
 
     def changed(self, cutoff: int | None = None, frequency: Any = None) -> System:
         """The same Hamiltonian at another cutoff or frequency."""
-        space = self.space
-        matrices = space.matrices if frequency is None else space.matrices.at_frequency(frequency)
-        if space.selection.spin is not None:
-            matrices.require_alike(range(space.selection.spin.n), "the spin")
-        return self._on(matrices, space.selection, space.cutoff if cutoff is None else int(cutoff))
+        request = self.space.request
+        if cutoff is not None:
+            request = replace(request, cutoff=int(cutoff))
+        if frequency is not None:
+            request = replace(request, matrices=request.matrices.at_frequency(frequency))
+        if request.selection.spin is not None:
+            request.matrices.require_alike(range(request.selection.spin.n), "the spin")
+        return self.on(request)
 
     def leaves_sector(self, operator: TruncatedOperator) -> bool:
         """Whether an operator leads out of the sector that was asked for."""
-        space = self.space
-        targets = landings(operator.operator, space.matrices, space) if space.selection != Selection() else []
-        return not all(lies_within(selection, space.selection, space.matrices) for selection, _ in targets)
-
-    def channels(self, source: Any, headroom: bool = False) -> list[Channel]:
-        """The orthogonal spaces into which an operator or a matrix takes the states.
-
-        With `headroom` their cutoffs are raised so that nothing is lost, as they always are from a finite sector.
-        """
-        space = self.space
-        if isinstance(source, TruncatedOperator):
-            read: Operator | Matrix = self.truncate(source).operator
-        else:
-            self._require_frequency(source)
-            read = space.context.read_any(source)
-        channels = []
-        for operator, matrices in parts_of(read, space):
-            for selection, rise in landings(operator, matrices, space):
-                cutoff = space.cutoff + max(rise, 0) * (headroom or not space.is_truncated)
-                if not space.is_truncated and (highest := selection.rule(matrices).highest_level()) is not None:
-                    cutoff = max(highest, space.cutoff)
-                if matrices == space.matrices and lies_within(selection, space.selection, matrices):
-                    selection = space.selection
-                is_here = (matrices, selection, cutoff) == (space.matrices, space.selection, space.cutoff)
-                target = self if is_here else self._on(matrices, selection, cutoff)
-                if target.space.dimension:
-                    channels.append(Channel(target, operator))
-        return channels
+        here = self.space.selection
+        matrices = self.space.matrices
+        if here == Selection():
+            return False
+        return not all(lies_within(there, here, matrices) for there, _ in landings(operator.operator, matrices, here))
 
     def method(self, **more: Any) -> dict[str, Any]:
         """How a result was computed, as JSON values."""

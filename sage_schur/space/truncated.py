@@ -1,7 +1,8 @@
-"""An operator projected on a space, whichever engine builds it."""
+"""An operator projected on a space, whichever engine builds it, and the sectors into which it splits that space."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,26 +11,22 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from ..basis.protocols import Compiled, Engine, NamedPart, Part
 from ..operators.algebra import Operator
 from ..operators.properties import at_rank, hermitian_at
 from ..operators.symmetries import Symmetries
+from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action
-from ..support.numbers import Array, choice
-from .cosets_block import CosetsEngine, StoredMatrix
-from .lattice_block import LatticeEngine
-from .limits import most_quanta
+from ..support.numbers import Array
+from .engines import engine_for, engine_named
 from .options import Parameters
 from .space import Space
-
-ENGINES = ("auto", "cosets", "lattice")
 
 Expression = str | Path | Operator
 
 
-def choose_engine(engine: Any) -> str:
-    """The lattice is the quicker for every single N measured (docs/benchmarks.md), so "auto" is the lattice."""
-    engine = choice(engine, "the engine", ENGINES)
-    return "lattice" if engine == "auto" else engine
+def choose_engine(engine: Any) -> str:  # ALIAS
+    return engine_named(engine).name
 
 
 class TruncatedOperator:
@@ -38,7 +35,7 @@ class TruncatedOperator:
     operator    text, a file or an `Operator`. It sees the definitions and values of the system that made the space
     space       the `Space`
     parameters  more values for the names in the operator
-    engine      "auto", "lattice" or "cosets"
+    engine      "auto", or the name of an engine that works on the basis of the space
 
     >>> x2 = TruncatedOperator("tr(X^2)", Space(D=1, N=1, cutoff=2, frequency="1/2"))
     >>> x2.sparse().toarray().round(3).tolist()
@@ -48,26 +45,34 @@ class TruncatedOperator:
     fewer states some of its eigenvalues are not physical. `space.projector()` tells them apart.
     """
 
+    operator: Operator
+    space: Space
+    builder: Engine
+
     def __init__(
         self, operator: Expression, space: Space, *, parameters: Parameters | None = None, engine: str = "auto"
     ) -> None:
         context = space.context if parameters is None else space.context.with_parameters(parameters, [operator])
-        self._hold(context.read(operator), space, choose_engine(engine), None)
+        self.operator = context.read(operator)
+        self.space = space
+        self.builder = engine_for(space.basis.key, engine)
 
-    def _hold(self, operator: Operator, space: Space, engine: str, stored: StoredMatrix | None) -> None:
-        self.operator, self.space, self.engine, self.stored = operator, space, engine, stored
-
-    @staticmethod
-    def of(
-        operator: Operator, space: Space, engine: str = "lattice", stored: StoredMatrix | None = None
-    ) -> TruncatedOperator:
-        """From an operator that is already read. The cosets engine may have its matrix `stored`."""
-        truncated = object.__new__(TruncatedOperator)
-        truncated._hold(operator, space, engine, stored)
+    @classmethod
+    def of(cls, operator: Operator, space: Space, builder: Engine | None = None) -> TruncatedOperator:
+        """From an operator that is already read. The constructor is the user's, and reads."""
+        truncated = cls.__new__(cls)
+        truncated.operator = operator
+        truncated.space = space
+        truncated.builder = builder or engine_for(space.basis.key)
         return truncated
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("operator", "space", "engine", "stored")}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TruncatedOperator.of, (self.operator, self.space, self.builder)  # the tables are rebuilt on need
+
+    @property
+    def engine(self) -> str:
+        """The name of the engine."""
+        return self.builder.name
 
     @cached_property
     def in_group(self) -> Operator:
@@ -83,18 +88,14 @@ class TruncatedOperator:
         return hermitian_at(self.in_group, self.space.N, self.space.matrices.letter_frequency)
 
     @cached_property
-    def _engine(self) -> LatticeEngine | CosetsEngine:
-        if self.engine == "cosets":
-            return CosetsEngine(self.operator, self.space, self.stored)
-        return LatticeEngine(self.in_group, self.space.matrices, most_quanta(self.space.matrices, self.space.cutoff))
-
-    def block(self, cells_out: Array, cells_in: Array) -> Action:
-        """The operator between two sets of cells within the cutoff."""
-        return self._engine.block(cells_out, cells_in)
+    def compiled(self) -> Compiled:
+        """It gives the operator between parts of this space, and of those derived from it that reach no higher."""
+        return self.builder.compile(self.operator, self.space.basis)
 
     @cached_property
     def action(self) -> Action:
-        return self.block(self.space.cells, self.space.cells)
+        """On the whole space."""
+        return self.compiled.between(self.space.basis, self.space.basis)
 
     def sparse(self) -> sp.csr_array:
         """The SciPy matrix. It is refused if a sample of its columns shows that it would not fit."""
@@ -102,14 +103,82 @@ class TruncatedOperator:
 
     def linear_operator(self) -> LinearOperator:
         """The matrix-free SciPy operator. Several vectors at once cost less than each alone."""
-        adjoint = TruncatedOperator.of(at_rank(self.operator, self.space.N).adjoint(), self.space, self.engine)
+        adjoint = self
+        if not self.is_hermitian:
+            adjoint = TruncatedOperator.of(at_rank(self.operator, self.space.N).adjoint(), self.space, self.builder)
 
-        def applying(truncated: TruncatedOperator) -> Any:
-            return lambda vectors: truncated.action @ np.reshape(vectors, (self.space.size, -1))
+        def forward(vectors: Array) -> Array:
+            return self.action @ np.reshape(vectors, (self.space.size, -1))
 
-        forward, backward = applying(self), applying(self if self.is_hermitian else adjoint)
+        def backward(vectors: Array) -> Array:
+            return adjoint.action @ np.reshape(vectors, (self.space.size, -1))
+
         dtype = complex if self.action.is_complex else float
         return LinearOperator(self.action.shape, forward, backward, forward, dtype, backward)
 
     def __repr__(self) -> str:
         return f"{self.operator!r:.200} on the {self.space}"
+
+
+class Sector:
+    """A part of a space that the Hamiltonian maps to itself. It is all that a solver sees, and workers can take it.
+
+    Its attributes are those of a `NamedPart`, and its other members those of a `Part` (basis/protocols.py).
+    """
+
+    def __init__(self, hamiltonian: TruncatedOperator, named: NamedPart) -> None:
+        self.hamiltonian = hamiltonian
+        self.space = hamiltonian.space
+        self.part: Part = named.part
+        self.name = named.name
+        self.family = named.family
+        self.key = named.key
+        self.charges = named.charges
+        self.flavour = named.flavour
+
+    def action(self, operator: TruncatedOperator | None = None) -> Action:
+        """The Hamiltonian, or another operator, within the sector. The caller decides how long to keep it."""
+        return (operator or self.hamiltonian).compiled.between(self.part, self.part)
+
+    @property
+    def size(self) -> int:
+        return self.part.size
+
+    @property
+    def dimension(self) -> int:
+        return self.part.dimension
+
+    @property
+    def levels(self) -> Array:
+        return self.part.levels
+
+    @property
+    def positions(self) -> Array:
+        return self.part.positions
+
+    @property
+    def frame(self) -> sp.csr_array:
+        return self.part.frame
+
+    def components(self, vectors: Array) -> Array:
+        return self.part.components(vectors)
+
+    def project(self, vectors: Array) -> Array:
+        return self.part.project(vectors)
+
+    def physical_eigenpairs(
+        self, H: Action, k: int, ceiling: float, scale: float, iterate: Callable[[Action], Eigenpairs]
+    ) -> Eigenpairs | None:
+        return self.part.physical_eigenpairs(H, k, ceiling, scale, iterate)
+
+    def share_projection(self, split: Callable[[Action], Action] | None) -> None:
+        self.part.share_projection(split)
+
+    # ALIAS: all below
+    constraints = property(lambda self: self.part.constraints)
+    numbers = property(lambda self: [int(self.key.split()[1])])
+    penalties = property(
+        lambda self: self.part.penalties,
+        lambda self, value: setattr(self.part, "penalties", value),
+        lambda self: self.part.share_projection(None),
+    )

@@ -7,15 +7,15 @@ import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
+from ..basis.charges import charge_requests
+from ..basis.matrices import IRREPS
+from ..basis.selection import as_parity
 from ..errors import ParameterError
 from ..models.context import Problem
 from ..operators.printing import Plain
 from ..operators.properties import GROUPS
-from ..space.charges import charge_requests
 from ..space.choosing import TUNED
-from ..space.matrices import IRREPS
 from ..space.options import OPTIONS
-from ..space.selection import as_parity
 from ..support.numbers import choice, integer, integers, listed, rational
 
 NO_EFFECT = ("engine", "max_memory")

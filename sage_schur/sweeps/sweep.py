@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..basis.charges import charge_requests
 from ..cluster.connection import worker_count
 from ..cluster.parcel import Outcome, attempt
 from ..cluster.workers import worker_pool
@@ -25,7 +26,6 @@ from ..models.parameters import given_names
 from ..models.reading import read_written, text_of
 from ..operators.algebra import Operator, as_scalar, parameter
 from ..operators.names import greek_spelling, parameter_name
-from ..space.charges import charge_requests
 from ..space.options import Charges, Parameters, Parities, explains_options, model_options
 from ..space.system import Hamiltonian, Observables, System, named_observables
 from ..space.truncated import choose_engine

@@ -5,7 +5,7 @@ import pytest
 from running import DATA, assert_close, command, dense
 
 import sage_schur as ss
-from sage_schur.physics import penalty
+from sage_schur.labels import penalty
 from sage_schur.physics.levels import eigenpairs
 from sage_schur.physics.levels import lowest as levels
 from sage_schur.solvers import davidson

@@ -8,8 +8,8 @@ import pytest
 from running import answer, assert_close, command, dense
 
 import sage_schur as ss
+from sage_schur.labels import subspace
 from sage_schur.physics import eigenpairs
-from sage_schur.space import subspace
 
 SPACES = [
     {"D": 2, "N": 3, "cutoff": 6, "group": "SU", "c_parity": "odd"},
@@ -40,16 +40,16 @@ def test_every_way_to_a_frame_spans_the_projector(options, monkeypatch):
         monkeypatch.setattr(subspace, "_STEPS_A_PROJECTION", steps)
         monkeypatch.setattr(subspace, "_LEAST_SAMPLED", 0)
         space = ss.Space(**options)
-        frame = space.physical.frame.toarray()
+        frame = space.basis.frame.toarray()
         assert_close(frame @ frame.conj().T, space.projector() @ np.eye(space.size))
-        assert_close(space.physical.components(np.eye(space.size)), frame.conj().T)
+        assert_close(space.basis.components(np.eye(space.size)), frame.conj().T)
 
 
 @pytest.mark.parametrize("options", SPACES)
 def test_a_space_survives_its_serialisation(options):
     space = ss.Space(**options, frequency="5/4")
     for twin in (ss.Space.from_json(json.loads(json.dumps(space.as_json()))), pickle.loads(pickle.dumps(space))):
-        assert twin == space and repr(twin) == repr(space) and np.array_equal(twin.cells, space.cells)
+        assert twin == space and repr(twin) == repr(space) and np.array_equal(twin.basis.cells, space.basis.cells)
     assert [ss.Space(**other, frequency="5/4") == space for other in SPACES].count(True) == 1
 
 
@@ -84,7 +84,7 @@ def test_the_iteration_stays_in_the_sector(options, monkeypatch):
     result = ss.spectrum(system, 2)
     assert result.method["solver"] == "block Davidson"
     assert_close(result.energies, whole[:2])
-    assert all(system.space.physical.failure(state.vector) is None for state in result.states)
+    assert all(system.space.basis.failure(state.vector) is None for state in result.states)
 
 
 FREE = "tr(P1^2+P2^2+P3^2+X1^2+X2^2+X3^2)/2"
@@ -137,7 +137,7 @@ def test_a_constant_in_a_charge_counts_for_the_group():
     """tr(A A†) is the number of quanta plus N², or plus N² − 1."""
     for group, constant in ("U", 9), ("SU", 8):
         space = ss.Space(1, 3, group=group, charge=f"tr(A*Ad)={4 + constant}")
-        assert space.cells.tolist() == [[4]] and not space.is_truncated
+        assert space.basis.cells.tolist() == [[4]] and not space.is_truncated
 
 
 def test_each_boson_gets_its_own_frequency_unless_a_symmetry_ties_them():
@@ -194,7 +194,7 @@ def test_a_state_knows_the_parameters_of_its_system(tmp_path):
 
 def test_empty_species_cost_nothing():
     few, many = (ss.spectrum("dilatation", 3, N=2, degrees=(6, 6) + (0,) * extra) for extra in (0, 15))
-    assert many.space.cells.shape == (1, 17)
+    assert many.space.basis.cells.shape == (1, 17)
     assert_close(many.energies, few.energies)
 
 

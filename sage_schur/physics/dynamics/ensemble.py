@@ -13,8 +13,8 @@ import numpy as np
 from ...errors import ConvergenceWarning, ParameterError
 from ...solvers.davidson import Eigenpairs
 from ...solvers.krylov import Krylov, lanczos
-from ...space.sectors import Sector
 from ...space.system import System
+from ...space.truncated import Sector
 from ...support.linear import Action
 from ...support.memory import memory_limit
 from ...support.numbers import Array, choice, integer, reals

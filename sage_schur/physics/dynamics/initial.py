@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...basis.matrices import through_probe
 from ...errors import SpaceMismatchError, TooLargeError
 from ...operators.matrices import Matrix
 from ...space.assembly import require_frequency
 from ...space.choosing import tuning
-from ...space.landing import through_probe
 from ...space.state import State
 from ...space.system import Hamiltonian, System, prepare
 from ...space.truncated import Expression

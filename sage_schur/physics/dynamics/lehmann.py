@@ -8,9 +8,9 @@ import numpy as np
 from ...errors import ParameterError
 from ...operators.matrices import Matrix
 from ...solvers.krylov import Krylov
-from ...space.sectors import Sector
+from ...space.channels import channels_of
 from ...space.system import Observable, System
-from ...space.truncated import TruncatedOperator
+from ...space.truncated import Sector, TruncatedOperator
 from ...support.numbers import Array
 from ..cutoff_weight import Edge, as_weight
 from ..levels.lowest import Levels
@@ -57,7 +57,7 @@ class LehmannSum:
         source = operator.operator if isinstance(operator, TruncatedOperator) else operator
         self._read = system.space.context.read_any(source)
         self._functional, self._reach, self._seen = functional, reach, seen
-        self._channels = system.channels(operator)
+        self._channels = channels_of(system, operator)
         self._at_zero = functional(Transitions(np.zeros(1), np.zeros(1), np.ones((1, 1))))
 
     def _routes(self, scale: EnergyScale, ground: float) -> list[Route]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import TooLargeError, UnsupportedError
-from ...space.sectors import Sector
+from ...space.channels import channels_of
 from ...space.system import System
+from ...space.truncated import Sector
 from ...support.linear import images_of
 from ...support.numbers import Array
 from ..cutoff_weight import Edge
@@ -21,7 +22,7 @@ class Overflow:
     def __init__(self, system: System, operator: Any) -> None:
         self._space, self._edge, self._has_room = system.space, Edge.of_motion(system), True
         try:
-            channels = system.channels(operator, headroom=True) if system.space.is_truncated else []
+            channels = channels_of(system, operator, headroom=True) if system.space.is_truncated else []
         except (TooLargeError, UnsupportedError):
             channels, self._has_room = [], False
         self._rise = max((channel.target.space.cutoff - self._space.cutoff for channel in channels), default=0)

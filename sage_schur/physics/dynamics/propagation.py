@@ -9,9 +9,8 @@ import numpy as np
 from ...cluster.run import current_run
 from ...errors import ParameterError, TooLargeError
 from ...solvers.krylov import Krylov, lanczos_stages
-from ...space.sectors import Sector
 from ...space.system import System
-from ...space.truncated import TruncatedOperator
+from ...space.truncated import Sector, TruncatedOperator
 from ...support.linear import Action
 from ...support.memory import memory_limit
 from ...support.numbers import Array

@@ -8,8 +8,8 @@ import numpy as np
 from ...solvers.davidson import Eigenpairs
 from ...solvers.krylov import Krylov, lanczos, sketch
 from ...space.channels import Channel
-from ...space.sectors import Sector
 from ...space.system import System
+from ...space.truncated import Sector
 from ...support.linear import images_of
 from ...support.numbers import Array
 from ..cutoff_weight import Edge

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...basis.matrices import IRREPS
 from ...errors import ConvergenceWarning, ParameterError, UnsupportedError
-from ...space.matrices import IRREPS
 from ...space.options import Charges, Parameters, Parities, explains_options, model_options
 from ...space.system import Observables, System, named_observables
 from ...space.truncated import Expression

@@ -16,8 +16,8 @@ from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, Unsu
 from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues
 from ...space.options import Charges, Parameters, Parities, explains_options, model_options
-from ...space.sectors import Sector
 from ...space.system import Hamiltonian, System, prepare
+from ...space.truncated import Sector
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.memory import memory_limit, require_memory

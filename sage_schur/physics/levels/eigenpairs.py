@@ -11,12 +11,11 @@ import scipy.sparse as sp
 from ...cluster.run import Run, current_run, step_name
 from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
 from ...solvers.dense import dense_eigenpairs, require_dense
-from ...space.sectors import Sector
+from ...space.truncated import Sector
 from ...support.linear import Action, SparseAction
 from ...support.memory import require_memory
 from ...support.numbers import Array
 from ...support.parallel import spans
-from ..penalty import physical_eigenpairs
 from ..scale import EnergyScale
 
 DENSE_SIZE = 300
@@ -82,7 +81,7 @@ def sector_eigenpairs(
         resumed, keep = next(saved, None), partial(run.keep, step)
         return lowest_eigenpairs(action, k, report, tolerance, ceiling, guess, sector.project, scale, resumed, keep)
 
-    pairs = physical_eigenpairs(sector, H, k, ceiling, scale, iterate) if sector.constraints else iterate(H)
+    pairs = sector.physical_eigenpairs(H, k, ceiling, scale, iterate)
     if pairs is None or (not pairs.converged and sector.size <= DENSE_RESCUE_SIZE):
         return all_eigenpairs(sector, H, scale)
     return pairs

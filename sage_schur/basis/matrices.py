@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ParameterError, SectorError
+from ..operators.algebra import N as RANK
 from ..operators.algebra import Operator, summands
 from ..operators.changes import change_letters
 from ..operators.frequencies import exact_frequency
+from ..operators.matrices import Matrix, tr
 from ..operators.ordering import ordered, quadratures
 from ..operators.properties import GROUPS, as_frequency, at_rank, for_group, significant
-from ..operators.scalars import IMAGINARY, Scalar
+from ..operators.scalars import IMAGINARY, ONE, Scalar
 from ..operators.symmetries import Symmetries
 from ..operators.terms import FIRST_FERMION, MAX_LETTERS, MAX_MATRICES, Letter, Term, letters
 from ..support.numbers import Array, choice, integer, listed
@@ -190,6 +192,12 @@ class Matrices:
         """Those that an operator in U(N) letters shows in this basis."""
         long = Operator(pair for pair in summands(operator) if not self.planes and _is_long(pair[0]))
         return Symmetries(self.in_oscillators(operator - long if long else operator), long, self.columns)
+
+
+def through_probe(matrix: Matrix, D: int) -> Operator:
+    """tr(B† O) for the traceless part of a matrix O, which takes a singlet to the adjoint sector."""
+    probe = Matrix([((("Ad", D),), ONE)])
+    return tr(probe * matrix) - tr(probe) * tr(matrix) / RANK
 
 
 def species_text(D: int, fermions: int) -> str:

@@ -13,15 +13,15 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from ..basis.matrices import Matrices
+from ..basis.request import Request
+from ..basis.spin import Spin
 from ..lattice.transposition import transposition
 from ..operators.algebra import product_of_traces, total
 from ..support.linear import Action, SparseAction
 from ..support.numbers import Array
 from ..young.cell_basis import label_counts
-from .lattice_block import LatticeEngine, products_block
-from .matrices import Matrices
-from .selection import Selection
-from .spin import Spin
+from .blocks import LatticeBlocks, products_block
 
 
 class Constraint(Protocol):
@@ -53,7 +53,7 @@ class NoU1Quanta:
         matrices = self.matrices
         letters = [species.letter for species, traceless in zip(matrices.species, matrices.traceless) if traceless]
         number = total(product_of_traces([(("Ad", s),), (("A", s),)]) / matrices.N for s in letters)
-        return LatticeEngine(number, matrices, int(cells.sum(axis=1).max(initial=0))).block(cells, cells)
+        return LatticeBlocks(number, matrices, int(cells.sum(axis=1).max(initial=0))).block(cells, cells)
 
     def largest(self, quanta: int) -> float:
         return quanta
@@ -120,8 +120,10 @@ class Conjugation:
         return []
 
 
-def constraints_of(matrices: Matrices, selection: Selection) -> tuple[Constraint, ...]:
+def constraints_of(request: Request) -> tuple[Constraint, ...]:
     """Those that keep each cell come first."""
+    matrices = request.matrices
+    selection = request.selection
     constraints: list[Constraint] = []
     if selection.c_parity is not None:
         constraints.append(Conjugation(matrices, 1 if selection.c_parity == "even" else -1))

@@ -15,6 +15,7 @@ from ..operators.changes import transposed
 from ..operators.ordering import contracted
 from ..operators.properties import at_rank, mixes_letters, significant
 from ..operators.symmetries import ShiftLattice
+from ..support.numbers import Array
 from .charges import Charge, as_charge
 from .matrices import Matrices
 from .selection import Selection
@@ -126,3 +127,36 @@ def _widened(patterns: tuple, shifts: list, matrices: Matrices, cutoff: int) -> 
         reached = np.unique(np.concatenate([reached, reached ^ row]), axis=0)
     within = reached[reached @ matrices.without_probe(np.array(matrices.weights)) <= cutoff]
     return tuple(sorted({*patterns, *map(tuple, within.tolist())}))
+
+
+def landings(operator: Operator, matrices: Matrices, selection: Selection) -> list[tuple[Selection, int]]:
+    """Disjoint selections that together hold all that the operator makes, each with the most that the level rises."""
+    in_group = matrices.in_group(operator)
+    if selection.spin is not None and not keeps_spin(operator, selection.spin, matrices):
+        selection = selection.without_spin(matrices)
+    if selection.c_parity is not None:
+        sign = conjugation_sign(in_group, matrices) * (1 if selection.c_parity == "even" else -1)
+        selection = replace(selection, c_parity={1: "even", -1: "odd", 0: None}[sign])
+    reaching: dict[Selection, list[Array]] = {}
+    for change in sorted(matrices.symmetries(in_group).changes):
+        shifted = selection.shifted(matrices.without_probe(np.array(change)))
+        if min(shifted.degrees or [0]) >= 0:
+            reaching.setdefault(shifted, []).append(np.array(change))
+    return [
+        (
+            replace(shifted, parity=shifted.parity_after(matrices.without_probe(np.array(changes)).tolist())),
+            int(matrices.levels(np.array(changes)).max()),
+        )
+        for shifted, changes in reaching.items()
+    ]
+
+
+def lies_within(inner: Selection, outer: Selection, matrices: Matrices) -> bool:
+    """Whether every state of one selection is a state of the other."""
+    if outer.spin is None:
+        inner = inner.without_spin(matrices)
+    parities = outer.parity in (None, inner.parity) or (
+        isinstance(inner.parity, tuple) and isinstance(outer.parity, tuple) and set(inner.parity) <= set(outer.parity)
+    )
+    same = inner.degrees == outer.degrees and inner.spin == outer.spin and outer.charges <= inner.charges
+    return parities and same and outer.c_parity in (None, inner.c_parity)
