@@ -11,10 +11,9 @@ import numpy as np
 from ..errors import SectorError, TooLargeError
 from ..operators import terms
 from ..operators.algebra import Operator, quoted, species_in, summands
-from ..operators.changes import transposed
 from ..operators.ordering import contracted
 from ..operators.properties import at_rank, mixes_letters, significant
-from ..operators.symmetries import ShiftLattice
+from ..operators.symmetries import ShiftLattice, transposed
 from ..support.numbers import Array
 from .charges import Charge, as_charge
 from .matrices import Matrices

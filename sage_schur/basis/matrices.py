@@ -13,10 +13,9 @@ import numpy as np
 from ..errors import ParameterError, SectorError
 from ..operators.algebra import N as RANK
 from ..operators.algebra import Operator, summands
-from ..operators.changes import change_letters
 from ..operators.frequencies import exact_frequency
 from ..operators.matrices import Matrix, tr
-from ..operators.ordering import ordered, quadratures
+from ..operators.ordering import change_letters, ordered, quadratures
 from ..operators.properties import GROUPS, as_frequency, at_rank, for_group, significant
 from ..operators.scalars import IMAGINARY, ONE, Scalar
 from ..operators.symmetries import Symmetries

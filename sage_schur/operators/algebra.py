@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any, TypeVar, overload
 
 from ..errors import ExpressionError, ParameterError
@@ -15,6 +16,8 @@ from .names import parameter_name
 from .printing import Latex, Plain, Quoted
 from .scalars import ONE, RANK, ZERO, Scalar
 from .terms import FIRST_FERMION, MAX_LETTERS, MAX_TERMS, Term, Word
+
+Product = tuple[Term, tuple[Scalar, ...], int]  # a term times some scalars and a whole number
 
 
 def check_size(count: int, letters: int) -> None:
@@ -36,7 +39,8 @@ def collect(pairs: Iterable[tuple[Any, Scalar]]) -> dict[Any, Scalar]:
 
 def with_sign(signed: tuple[int, Term], coefficient: Scalar) -> tuple[Term, Scalar]:
     """The summand coefficient · sign · term."""
-    return signed[1], coefficient * signed[0]
+    sign, term = signed
+    return term, coefficient * sign
 
 
 class Untraced(Typeset):
@@ -99,7 +103,8 @@ class Operator(Typeset):
         tr(X^4)/30
         """
         given = {parameter_name(name, "N"): value for name, value in {**(values or {}), **more}.items()}
-        if unknown := sorted(set(given) - {"N", *self.parameters}):
+        unknown = sorted(set(given) - {"N", *self.parameters})
+        if unknown:
             raise ParameterError(f"the operator has no parameter {unknown[0]}")
         return substituted(self, {name: as_scalar(value) for name, value in given.items()})
 
@@ -131,12 +136,12 @@ class Operator(Typeset):
     def __mul__(self, other: Operand) -> Operator:
         if isinstance(other, Untraced):
             return NotImplemented
-        left, right = self._coefficients, as_operator(other)._coefficients
-        check_size(len(left) * len(right), degree(self) + max(map(terms.length, right), default=0))
+        right = as_operator(other)
+        check_size(len(self._coefficients) * len(right._coefficients), degree(self) + degree(right))
         return Operator(
             with_sign(terms.signed_product(s, t), cached_product(a, b))
-            for s, a in left.items()
-            for t, b in right.items()
+            for s, a in summands(self)
+            for t, b in summands(right)
         )
 
     def __rmul__(self, other: Operand) -> Operator:
@@ -153,7 +158,10 @@ class Operator(Typeset):
         if not degree(self) and power is not None and power.denominator <= 2:
             base = as_scalar(self)
             return as_operator((base if power.denominator == 1 else base.sqrt()) ** power.numerator)
-        return whole_power(self, power, degree(self), as_operator(1))
+        result = as_operator(1)
+        for _ in range(whole_exponent(power, degree(self))):
+            result = result * self
+        return result
 
     def __repr__(self) -> str:
         return Plain(self.D > 1).operator(self._coefficients)
@@ -166,16 +174,16 @@ Operand = Operator | Number | complex  # a number stands for that multiple of th
 Factor = TypeVar("Factor", bound=Untraced)
 
 
-def whole_power(base: Any, exponent: Fraction | None, letters: int, identity: Any) -> Any:
+def whole_exponent(exponent: Fraction | None, letters: int) -> int:
+    """The exponent of an operator or a matrix with so many letters, checked."""
     if exponent is None or exponent.denominator != 1 or exponent < 0:
         raise ExpressionError("an exponent must be 0, 1, 2, …; on a number it may also be negative or a half")
     check_size(1, max(letters, 1) * int(exponent))
-    for _ in range(int(exponent)):
-        identity = identity * base
-    return identity
+    return int(exponent)
 
 
 def summands(operator: Operator) -> Iterable[tuple[Term, Scalar]]:
+    """Each term with its coefficient, which is not 0."""
     return operator._coefficients.items()
 
 
@@ -195,6 +203,7 @@ def kinds(operator: Operator) -> set[str]:
 
 
 def species_in(operator: Operator) -> set[int]:
+    """The species that occur, with the fermions counted from `FIRST_FERMION`."""
     return {slot[1] for term, _ in summands(operator) for trace in term for slot in trace}
 
 
@@ -205,8 +214,9 @@ def boson_count(operator: Operator) -> int:
 
 def grading(operator: Operator) -> tuple[Operator, Operator]:
     """The parts that are even and odd in the fermions."""
-    pairs = summands(operator)
-    return Operator(p for p in pairs if not terms.is_odd(p[0])), Operator(p for p in pairs if terms.is_odd(p[0]))
+    even = Operator((term, value) for term, value in summands(operator) if not terms.is_odd(term))
+    odd = Operator((term, value) for term, value in summands(operator) if terms.is_odd(term))
+    return even, odd
 
 
 def product_of_traces(words: Iterable[Word]) -> Operator:
@@ -218,18 +228,43 @@ def product_of_traces(words: Iterable[Word]) -> Operator:
 
 @lru_cache(maxsize=1 << 12)
 def cached_product(left: Scalar, right: Scalar) -> Scalar:
+    """left · right. The many terms of an operator have few different coefficients."""
     return left * right
 
 
 def total(operators: Iterable[Operator]) -> Operator:
+    """The sum, in time linear in the number of terms."""
     return Operator(pair for operator in operators for pair in summands(operator))
 
 
+def sum_of_products(products: Iterable[Product]) -> Operator:
+    """A long sum with few different scalars. It is counted in whole numbers, since exact arithmetic is slow."""
+    place_of_scalar: dict[Scalar, int] = {}
+    place_of_factors: dict[tuple[Scalar, ...], int] = {}
+    tallies: dict[Term, dict[int, int]] = defaultdict(lambda: defaultdict(int))  # how often a term has each scalar
+    for term, factors, count in products:
+        place = place_of_factors.get(factors)
+        if place is None:
+            scalar = reduce(cached_product, factors, ONE)
+            place = place_of_scalar.setdefault(scalar, len(place_of_scalar))
+            place_of_factors[factors] = place
+        tallies[term][place] += count
+    scalars = list(place_of_scalar)
+
+    @cache
+    def coefficient(tally: frozenset[tuple[int, int]]) -> Scalar:
+        return Scalar.total(scalars[place] * count for place, count in sorted(tally))
+
+    return Operator((term, coefficient(frozenset(tally.items()))) for term, tally in tallies.items())
+
+
 def scaled(operator: Operator, factor: Scalar) -> Operator:
+    """The operator times a scalar."""
     return Operator((term, cached_product(value, factor)) for term, value in summands(operator))
 
 
 def substituted(operator: Operator, values: Mapping[str, Scalar]) -> Operator:
+    """The operator with these values for its names. Unlike `Operator.substitute`, it ignores names that it lacks."""
     results = {value: value.substitute(values) for value in set(operator._coefficients.values())}
     return Operator((term, results[value]) for term, value in summands(operator))
 
@@ -242,6 +277,7 @@ def as_operator(value: Any) -> Operator:
 
 
 def as_scalar(value: Any) -> Scalar:
+    """A number, or the coefficient of an operator with no letters."""
     operator = as_operator(value)
     if degree(operator):
         raise ExpressionError(f"a number is needed in place of the operator {operator!s:.60}")

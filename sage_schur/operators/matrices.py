@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -17,10 +18,11 @@ from .algebra import (
     Untraced,
     as_operator,
     as_scalar,
+    cached_product,
     check_size,
     collect,
     summands,
-    whole_power,
+    whole_exponent,
     with_sign,
 )
 from .printing import Latex, Plain
@@ -31,13 +33,38 @@ from .terms import ADJOINT_KIND, FIRST_FERMION, MAX_MATRICES, Slot
 Factors = tuple[Any, ...]
 Permutation = Iterable[Integer] | Iterable[Iterable[Integer]]  # one-line notation or cycles, from 1; or Sage's
 
+MAX_WRITTEN_LETTERS = 2 * 10**6  # in all the words of a product; (X1 + X2)^16 has a million
 
-def is_letter(factor: Any) -> bool:
+
+def _check_words(words: int, letters: int) -> None:
+    """Refuse a product of matrices with so many words of so many letters, before it is multiplied out."""
+    check_size(words, letters)
+    if words * letters > MAX_WRITTEN_LETTERS:
+        raise ExpressionError(
+            f"a product of matrices expands to {words:,} words of up to {letters} letters, past the limit of "
+            f"{MAX_WRITTEN_LETTERS:,} letters in all; use lower powers"
+        )
+
+
+def _is_letter(factor: Any) -> bool:
     return isinstance(factor[0], str)
 
 
 def _length(factors: Factors) -> int:
-    return sum(1 if is_letter(factor) else terms.length(factor) for factor in factors)
+    return sum([1 if _is_letter(factor) else terms.length(factor) for factor in factors])
+
+
+def _adjoint_word(word: Factors, coefficient: Scalar) -> tuple[Factors, Scalar]:
+    factors: list[Any] = []
+    coefficient = coefficient.conjugate()
+    for factor in reversed(word):
+        if _is_letter(factor):
+            kind, species = factor
+            factors.append((ADJOINT_KIND[kind], species))
+        else:
+            term, coefficient = with_sign(terms.signed_adjoint(factor), coefficient)
+            factors.append(term)
+    return tuple(factors), coefficient
 
 
 class Matrix(Untraced):
@@ -54,13 +81,9 @@ class Matrix(Untraced):
 
     def adjoint(self) -> Matrix:
         """The Hermitian conjugate, of the matrix and of its entries. It reverses the factors, with no sign."""
+        return Matrix(_adjoint_word(word, value) for word, value in self._words.items())
 
-        def conjugate(word: Factors, value: Scalar) -> tuple[Factors, Scalar]:
-            signed = [(1, (ADJOINT_KIND[f[0]], f[1])) if is_letter(f) else terms.signed_adjoint(f) for f in word[::-1]]
-            return tuple(factor for _, factor in signed), value.conjugate() * math.prod(sign for sign, _ in signed)
-
-        return Matrix(conjugate(word, value) for word, value in self._words.items())
-
+    @cached_property
     def _degree(self) -> int:
         return max(map(_length, self._words), default=0)
 
@@ -80,8 +103,8 @@ class Matrix(Untraced):
 
     def __mul__(self, other: Matrix | Operand) -> Matrix:
         right = as_matrix(other)
-        check_size(len(self._words) * len(right._words), self._degree() + right._degree())
-        return Matrix((u + v, a * b) for u, a in self._words.items() for v, b in right._words.items())
+        _check_words(len(self._words) * len(right._words), self._degree + right._degree)
+        return Matrix((u + v, cached_product(a, b)) for u, a in self._words.items() for v, b in right._words.items())
 
     def __rmul__(self, other: Matrix | Operand) -> Matrix:
         return as_matrix(other) * self
@@ -90,7 +113,14 @@ class Matrix(Untraced):
         return self * as_operator(as_scalar(other).inverse())
 
     def __pow__(self, exponent: Operand) -> Matrix:
-        return whole_power(self, as_scalar(exponent).as_fraction(), self._degree(), as_matrix(1))
+        power = whole_exponent(as_scalar(exponent).as_fraction(), self._degree)
+        most_factors = max(map(len, self._words), default=0)
+        longest_words = sum(len(word) == most_factors for word in self._words)
+        _check_words(longest_words**power, self._degree * power)  # products of the longest words all differ
+        result = as_matrix(1)
+        for _ in range(power):
+            result = result * self
+        return result
 
     def __repr__(self) -> str:
         return Plain().polynomial(list(self._words.items()))
@@ -100,25 +130,34 @@ class Matrix(Untraced):
 
 
 def as_matrix(value: Any) -> Matrix:
+    """A matrix as it is, or a number or an operator times the identity."""
     if isinstance(value, Matrix):
         return value
     return Matrix(((term,) if term else (), c) for term, c in summands(as_operator(value)))
 
 
 def matrix_summands(matrix: Matrix) -> Iterable[tuple[Factors, Scalar]]:
+    """Each word with its coefficient, which is not 0."""
     return matrix._words.items()
 
 
 def matrix_total(matrices: Iterable[Any]) -> Matrix:
+    """The sum, in time linear in the number of words."""
     return Matrix(pair for matrix in matrices for pair in as_matrix(matrix)._words.items())
 
 
 def letter(kind: str, index: Integer) -> Matrix:
-    return Matrix([(((kind, integer(index, "the index of a matrix", 1, MAX_MATRICES) - 1),), ONE)])
+    """The bosonic matrix of the kind "X", "P", "A" or "Ad", with this index, from 1."""
+    species = integer(index, "the index of a matrix", 1, MAX_MATRICES) - 1
+    word = ((kind, species),)
+    return Matrix([(word, ONE)])
 
 
 def fermion_letter(kind: str, index: Integer) -> Matrix:
-    return Matrix([(((kind, FIRST_FERMION + integer(index, "the index of a fermion", 1, MAX_MATRICES) - 1),), ONE)])
+    """ψ for the kind "A", and ψ† for "Ad", with this index, from 1."""
+    species = FIRST_FERMION + integer(index, "the index of a fermion", 1, MAX_MATRICES) - 1
+    word = ((kind, species),)
+    return Matrix([(word, ONE)])
 
 
 def X(index: Integer = 1) -> Matrix:
@@ -177,25 +216,29 @@ def tr_sigma(sigma: Permutation, *matrices: Matrix | Operand) -> Operator:
     """
     cycles = permutation_cycles(sigma, len(matrices))
     factors = [as_matrix(matrix) for matrix in matrices]
-    check_size(math.prod(len(factor._words) for factor in factors), sum(factor._degree() for factor in factors))
+    _check_words(math.prod(len(factor._words) for factor in factors), sum(factor._degree for factor in factors))
     return Operator(_traced(cycles, choice) for choice in product(*(f._words.items() for f in factors)))
 
 
 def _traced(cycles: Sequence[Sequence[int]], choice: Sequence[tuple[Factors, Scalar]]) -> tuple[terms.Term, Scalar]:
-    position, closed = 0, []
-    chains: list[list[Slot]] = []
-    for word, _ in choice:
-        chains.append([])
+    """tr_σ of one word of each matrix, with the product of their coefficients."""
+    position = 0
+    chains: list[list[Slot]] = []  # the letters of each word
+    closed: list[list[Slot]] = []  # the traces that stand between them
+    coefficient = ONE
+    for word, value in choice:
+        chain = []
         for factor in word:
-            if is_letter(factor):
-                chains[-1].append((factor[0], factor[1], position))
+            if _is_letter(factor):
+                chain.append((*factor, position))
+                position += 1
             else:
-                closed += [[(k, s, position + p) for k, s, p in trace] for trace in factor]
-            position += _length((factor,))
+                closed += [[(kind, species, position + p) for kind, species, p in trace] for trace in factor]
+                position += terms.length(factor)
+        chains.append(chain)
+        coefficient *= value
     traces = [[slot for j in cycle for slot in chains[j]] for cycle in cycles]
-    coefficient = choice[0][1] if choice else ONE
-    for factor in [c for _, c in choice[1:]] + [RANK] * traces.count([]):
-        coefficient = coefficient * factor
+    coefficient *= RANK ** traces.count([])
     return with_sign(terms.signed(filter(None, closed + traces)), coefficient)
 
 
@@ -216,8 +259,10 @@ def permutation_cycles(sigma: Permutation, n: int) -> list[tuple[int, ...]]:
         raise ExpressionError(f"{sigma!s:.60} is not a permutation of 1 to {n}")
     result = []
     while image:
-        cycle = [next(iter(image))]
-        while (following := image.pop(cycle[-1])) != cycle[0]:
-            cycle.append(following)
-        result.append(tuple(point - 1 for point in cycle))
+        cycle = []
+        point = min(image)
+        while point in image:
+            cycle.append(point - 1)
+            point = image.pop(point)
+        result.append(tuple(cycle))
     return result

@@ -1,20 +1,21 @@
-"""Reordering, for U(N) letters. `traceless` carries SU(N) over to them.
+"""Reordering and changes of letters, for U(N). `traceless` carries SU(N) over to them.
 
 X = (A + A†)/√(2ω) and P = i√(ω/2)(A† − A). These factors depend only on the letters of a term, so they are
 taken out whole, and `wick` does the rest in whole numbers.
 """
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import accumulate, pairwise, product
 
 from ..errors import ExpressionError, ParameterError
 from . import terms, wick
-from .algebra import Operator, as_scalar, check_size, substituted, summands
+from .algebra import Operator, Product, as_scalar, check_size, substituted, sum_of_products, summands
 from .scalars import FREQUENCY, FREQUENCY_NAME, IMAGINARY, ONE, RANK, Scalar
-from .tally import Product, tallied
-from .terms import Term
+from .terms import FIRST_FERMION, Letter, Term
 
 Frequency = Scalar | tuple[Scalar, ...]  # one for all bosons, or one for each
 
@@ -44,17 +45,23 @@ def _unit(positions: int, momenta: int, frequency: Scalar) -> Scalar:
     return formula.substitute({FREQUENCY_NAME: frequency})
 
 
+def _frequency_of(boson: int, frequency: Frequency) -> Scalar:
+    if isinstance(frequency, Scalar):
+        return frequency
+    if boson >= len(frequency):
+        raise ParameterError(f"matrix {boson + 1} has no frequency; give one for all, or one for each boson")
+    return frequency[boson]
+
+
 def _units(term: Term, frequency: Frequency) -> tuple[Scalar, ...]:
     """The factors that the letters of a term carry, one for each frequency among them."""
     positions: Counter[Scalar] = Counter()
     momenta: Counter[Scalar] = Counter()
     for kind, species in terms.letters(term):
-        if kind in ("X", "P"):
-            if isinstance(frequency, tuple) and species >= len(frequency):
-                raise ParameterError(f"matrix {species + 1} has no frequency; give one for all, or one for each boson")
-            (positions if kind == "X" else momenta)[
-                frequency[species] if isinstance(frequency, tuple) else frequency
-            ] += 1
+        if kind == "X":
+            positions[_frequency_of(species, frequency)] += 1
+        elif kind == "P":
+            momenta[_frequency_of(species, frequency)] += 1
     return tuple(_unit(positions[omega], momenta[omega], omega) for omega in positions | momenta)
 
 
@@ -77,7 +84,8 @@ def _expansion(expand: Callable[..., wick.Expansion], term: Term, *arguments: ob
 
 def _weight(term: Term, found: Term, power: int, order: str) -> Scalar:
     """N for each closed loop, and in symmetric order 1/2 for each contraction."""
-    return _rank_and_halves(power, (terms.length(term) - terms.length(found)) // 2 if order == "symmetric" else 0)
+    contractions = (terms.length(term) - terms.length(found)) // 2
+    return _rank_and_halves(power, contractions if order == "symmetric" else 0)
 
 
 def contracted(operator: Operator, order: str) -> Operator:
@@ -91,20 +99,25 @@ def contracted(operator: Operator, order: str) -> Operator:
                 unit = _unit(gone["X"], gone["P"], FREQUENCY)
                 yield found, (coefficient, unit, _weight(term, found, power, order)), count
 
-    return tallied(products())
+    return sum_of_products(products())
 
 
 def _reordered(operator: Operator, order: str, frequency: Frequency, complete: bool) -> Operator:
+    """The ordered form in A and A†, or if `complete` only its constant."""
+
     def products() -> Iterator[Product]:
         for term, coefficient in summands(operator):
-            arguments = (wick.contracted, term, order, True) if complete else (wick.in_ladders, term, order)
             units = _units(term, frequency)
-            for found, power, count in _expansion(*arguments):
+            if complete:
+                expansion = _expansion(wick.contracted, term, order, complete)
+            else:
+                expansion = _expansion(wick.in_ladders, term, order)
+            for found, power, count in expansion:
                 yield found, (coefficient, *units, _weight(term, found, power, order)), count
 
     if isinstance(frequency, Scalar) and frequency != FREQUENCY:
         operator = substituted(operator, {FREQUENCY_NAME: frequency})
-    return tallied(products())
+    return sum_of_products(products())
 
 
 @lru_cache(maxsize=64)
@@ -142,8 +155,43 @@ def traceless(operator: Operator) -> Operator:
     >>> traceless(operator("tr(X^2)"))
     -tr(X)^2/N + tr(X^2)
     """
-    return tallied(
+    return sum_of_products(
         (found, (coefficient, _rank_and_halves(power, 0)), count)
         for term, coefficient in summands(operator)
         for found, power, count in _expansion(wick.without_traces, term)
     )
+
+
+def _is_normal_ordered(term: Term) -> bool:
+    return all(kind == "A" or (kind == "Ad" and position == 0) for trace in term for kind, _, position in trace)
+
+
+def change_letters(operator: Operator, images: Mapping[Letter, Mapping[Letter, Scalar]]) -> Operator:
+    """Replace each letter of a normal-ordered operator by Σ images[letter][new] · new, keeping normal order.
+
+    Letters without an image stay. An image has the kind and the statistics of its letter.
+
+    >>> from sage_schur import operator
+    >>> change_letters(operator("tr(Ad1*A2)"), {("Ad", 0): {("Ad", 0): ONE, ("Ad", 1): -ONE}})
+    tr(A2*Ad1) - tr(Ad2*A2)
+    """
+    for (kind, species), image in images.items():
+        if any(k != kind or (s >= FIRST_FERMION) != (species >= FIRST_FERMION) for k, s in image):
+            raise ValueError("the image of a letter must have its kind and its statistics")
+    if not all(_is_normal_ordered(term) for term, _ in summands(operator)):
+        raise ValueError("letters can be changed only in a normal-ordered operator")
+    used = {letter for term, _ in summands(operator) for letter in terms.letters(term)}
+    choices = {letter: [((*new, 0), c) for new, c in images.get(letter, {letter: ONE}).items() if c] for letter in used}
+    counts = [math.prod(len(choices[letter]) for letter in terms.letters(term)) for term, _ in summands(operator)]
+    check_size(sum(counts), 0)
+
+    def products() -> Iterator[Product]:
+        for term, coefficient in summands(operator):
+            listing = terms.listing_sign(term)
+            ends_of_traces = list(pairwise(accumulate(map(len, term), initial=0)))
+            for choice in product(*[choices[letter] for letter in terms.letters(term)]):
+                slots = [slot for slot, _ in choice]
+                sign, found = wick.placed([slots[start:end] for start, end in ends_of_traces], "normal")
+                yield found, (coefficient, *[c for _, c in choice]), sign * listing
+
+    return sum_of_products(products())

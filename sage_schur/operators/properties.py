@@ -24,6 +24,7 @@ def for_group(operator: Operator, group: str) -> Operator:
 
 
 def at_rank(operator: Operator, N: int | Scalar) -> Operator:
+    """The operator with this value for N in its coefficients."""
     return substituted(operator, {"N": Scalar.of(N)})
 
 
@@ -63,6 +64,7 @@ def antinormal_order(operator: Operator, frequency: Frequencies = Fraction(1, 2)
 
 
 def significant(operator: Operator) -> Operator:
+    """The operator without the terms whose coefficients are 0 in disguise, as nested roots can be."""
     return Operator(pair for pair in summands(operator) if not pair[1].vanishes())
 
 
@@ -75,6 +77,7 @@ def _anti_hermitian_part(operator: Operator, N: Scalar, frequency: Frequency) ->
 
 
 def hermitian_at(operator: Operator, N: int, frequency: Fraction | tuple[Fraction, ...]) -> bool:
+    """Whether an operator in U(N) letters is Hermitian at this N and these frequencies."""
     return not _anti_hermitian_part(operator, Scalar.of(N), as_frequency(frequency))
 
 
@@ -93,6 +96,21 @@ def is_hermitian(operator: Operator, frequency: Frequencies | None = None, group
     return not _anti_hermitian_part(for_group(as_operator(operator), group), RANK, omega)
 
 
+def _likeliest_cause(written: Operator, defect: Operator) -> Operator:
+    """The written term that has no adjoint beside it, and is most like the longest term of the defect."""
+    longest = max((term for term, _ in summands(defect)), key=terms.length)
+    _, its_adjoint = terms.signed_adjoint(longest)
+    suspect_letters = [sorted(terms.letters(longest)), sorted(terms.letters(its_adjoint))]
+    unpaired = dict(summands(written - written.adjoint()))
+
+    def likeness(summand: tuple[terms.Term, Scalar]) -> tuple[bool, bool, int]:
+        term, _ = summand
+        letters = sorted(terms.letters(term))
+        return term in unpaired, letters in suspect_letters, -abs(len(letters) - terms.length(longest))
+
+    return Operator([max(summands(written), key=likeness)])
+
+
 def require_hermitian(
     written: Operator,
     in_group: Operator,
@@ -104,16 +122,9 @@ def require_hermitian(
     defect = _anti_hermitian_part(in_group, Scalar.of(N), as_frequency(frequency))
     if not defect:
         return
-    worst = max((term for term, _ in summands(defect)), key=terms.length)
-    unpaired = dict(summands(written - written.adjoint()))
-
-    def likeness(pair: tuple[terms.Term, Scalar]) -> tuple[bool, bool, int]:
-        found = sorted(terms.letters(pair[0]))
-        same_letters = found in (sorted(terms.letters(worst)), sorted(terms.letters(terms.signed_adjoint(worst)[1])))
-        return pair[0] in unpaired, same_letters, -abs(len(found) - terms.length(worst))
-
-    offender = Operator([max(summands(written), key=likeness)])
-    term, adjoint = (quoted(part, written.D, fermions) for part in (offender, offender.adjoint()))
+    offender = _likeliest_cause(written, defect)
+    term = quoted(offender, written.D, fermions)
+    adjoint = quoted(offender.adjoint(), written.D, fermions)
     raise NotHermitianError(
         f"the Hamiltonian is not Hermitian: the term {term} is not matched by its adjoint, "
         f"{adjoint}; add that, or correct the coefficient"

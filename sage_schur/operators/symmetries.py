@@ -1,13 +1,14 @@
-"""What an operator conserves: degrees, sums of degrees modulo an integer, and exchanges of matrices."""
+"""What an operator conserves: degrees, sums of degrees modulo an integer, exchanges of matrices, and transposition."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from ..support.numbers import Array
 from . import terms
-from .algebra import Operator, summands
+from .algebra import Operator, summands, with_sign
 
 Shift = tuple[int, ...]
 
@@ -20,11 +21,21 @@ def degree_shift(letters: Iterable[terms.Letter], D: int) -> Shift:
     return tuple(shift)
 
 
+def transposed(operator: Operator) -> Operator:
+    """Replace every matrix by its transpose. Each trace is then read backwards, while the letters act as before.
+
+    >>> from sage_schur import operator
+    >>> transposed(operator("tr(X1*X2*X3)"))
+    tr(X1*X3*X2)
+    """
+    return Operator(with_sign(terms.signed_transpose(term), value) for term, value in summands(operator))
+
+
 class Symmetries:
     """The symmetries that the basis shows plainly, of a `normal`-ordered operator plus some `long` terms.
 
     The long terms are not reordered, and count as changing each degree by all that their letters can.
-    `columns` gives the entry of a cell for each species. `shifts` are the changes of degrees that can be made.
+    `columns` gives the entry of a cell for each species.
 
     >>> from sage_schur import operator
     >>> Symmetries(operator("tr(Ad1^2*A2) + tr(Ad2*A2)"), Operator(), {0: 0, 1: 1}).shifts
@@ -32,11 +43,22 @@ class Symmetries:
     """
 
     def __init__(self, normal: Operator, long: Operator, columns: Mapping[int, int]) -> None:
-        self._normal, self._long, self._columns = normal, long, columns
-        self.changes = {self.shift(term) for term, _ in summands(normal)}  # with no change, if a term makes none
-        for term, _ in summands(long):
-            self.changes |= self._long_shifts(term)
-        self.shifts = sorted(self.changes - {(0,) * len(columns)})
+        self._normal = normal
+        self._long = long
+        self._columns = columns
+
+    @cached_property
+    def changes(self) -> set[Shift]:
+        """The changes of degrees that the terms can make. That by 0 is among them if a term keeps all degrees."""
+        changes = {self.shift(term) for term, _ in summands(self._normal)}
+        for term, _ in summands(self._long):
+            changes |= self._long_shifts(term)
+        return changes
+
+    @cached_property
+    def shifts(self) -> list[Shift]:
+        """The `changes` that are not 0, in order."""
+        return sorted(change for change in self.changes if any(change))
 
     def shift(self, term: terms.Term) -> Shift:
         """The change of degrees that a term makes, if X and P create."""
@@ -71,6 +93,7 @@ class Symmetries:
 
 
 def _keeps(coefficients: Mapping, I: int, J: int, flip: int) -> bool:
+    """Whether the terms stay as they are under Y_I → flip · Y_J and Y_J → Y_I."""
     for term, value in coefficients.items():
         species = [s for _, s in terms.letters(term)]
         if I in species or J in species:
@@ -89,16 +112,26 @@ class ShiftLattice:
 
     def __init__(self, shifts: Iterable[Iterable[int]], length: int, modulo: int = 0) -> None:
         """With `modulo`, degrees count modulo it."""
-        rows = np.array([*map(tuple, shifts), *(modulo * np.eye(length, dtype=int))], np.int64).reshape(-1, length)
-        self.basis: list[tuple[int, Array]] = []  # in echelon form, by Euclid's algorithm: (pivot column, row)
-        for column in range(length):
-            while len(live := np.flatnonzero(rows[:, column])) > 1:
+        periods = modulo * np.eye(length, dtype=int)
+        self._rows = np.array([*map(tuple, shifts), *periods], np.int64).reshape(-1, length)
+
+    @cached_property
+    def basis(self) -> list[tuple[int, Array]]:
+        """(pivot column, row) for each row of the echelon form, by Euclid's algorithm. The pivots are positive."""
+        rows = self._rows.copy()
+        basis = []
+        for column in range(rows.shape[1]):
+            live = np.flatnonzero(rows[:, column])
+            while len(live) > 1:
                 pivot = live[abs(rows[live, column]).argmin()]
                 others = live[live != pivot]
                 rows[others] -= np.outer(rows[others, column] // rows[pivot, column], rows[pivot])
+                live = np.flatnonzero(rows[:, column])
             if len(live):
-                self.basis.append((column, rows[live[0]] * np.sign(rows[live[0], column])))
+                row = rows[live[0]]
+                basis.append((column, row * np.sign(row[column])))
                 rows = np.delete(rows, live, axis=0)
+        return basis
 
     def keys(self, cells: Array) -> Array:
         """For each row of degrees, one that stands for its sector."""

@@ -28,22 +28,27 @@ ADJOINT_KIND = {"X": "X", "P": "P", "A": "Ad", "Ad": "A"}
 
 
 def rotations(cycle: tuple) -> list[tuple]:
+    """The cycle, read from each of its places."""
     return [cycle[j:] + cycle[:j] for j in range(len(cycle))]
 
 
 def length(term: Term) -> int:
+    """The number of letters."""
     return sum(map(len, term))
 
 
 def letters(term: Term) -> list[Letter]:
+    """The letters as they are listed, trace after trace."""
     return [(kind, species) for trace in term for kind, species, _ in trace]
 
 
 def fermion_count(slots: Iterable[Slot | Letter]) -> int:
+    """How many of the letters are ψ or ψ†."""
     return sum([slot[1] >= FIRST_FERMION for slot in slots])
 
 
 def has_fermions(traces: Iterable[Sequence[Slot | Letter]]) -> bool:
+    """Whether any letter is ψ or ψ†."""
     return any(slot[1] >= FIRST_FERMION for trace in traces for slot in trace)
 
 
@@ -54,7 +59,8 @@ def is_odd(term: Term) -> bool:
 
 def sorting_sign(items: Sequence) -> int:
     """The sign of the permutation that sorts the items, leaving equal ones in their order."""
-    return -1 if sum([a > b for j, b in enumerate(items) for a in items[:j]]) % 2 else 1
+    inversions = sum([earlier > item for j, item in enumerate(items) for earlier in items[:j]])
+    return -1 if inversions % 2 else 1
 
 
 def listing_sign(traces: Iterable[Sequence[Slot]]) -> int:
@@ -65,8 +71,9 @@ def listing_sign(traces: Iterable[Sequence[Slot]]) -> int:
 @lru_cache(maxsize=1 << 16)
 def _least_rotation(trace: Trace) -> tuple[int, Trace, int]:
     """The sign of rotating a trace's symbol to its least rotation, that rotation, and its number of fermions mod 2."""
-    options, fermions = rotations(trace), fermion_count(trace)
+    options = rotations(trace)
     least = min(options)
+    fermions = fermion_count(trace)
     if not fermions or fermions % 2:
         return 1, least, fermions % 2
     # Each fermion that goes round passes an odd number of others. If two ways disagree, the trace is 0.
@@ -76,7 +83,9 @@ def _least_rotation(trace: Trace) -> tuple[int, Trace, int]:
 
 def sorted_symbol(traces: Iterable[Trace]) -> tuple[int, Term]:
     """Rotate and sort the non-empty traces of a symbol, leaving the positions alone. The sign is 0 if it vanishes."""
-    sign, rotated, odd = 1, [], []
+    sign = 1
+    rotated = []
+    odd = []  # the traces that anticommute with each other
     for trace in traces:
         factor, least, parity = _least_rotation(trace)
         sign *= factor
@@ -90,13 +99,22 @@ def sorted_symbol(traces: Iterable[Trace]) -> tuple[int, Term]:
 
 def from_symbol(traces: Sequence[Sequence[Slot]]) -> tuple[int, Term]:
     """(s, term) such that the symbol of these non-empty traces is s times the term."""
-    runs: dict[Slot, Slot] = {}
-    last = ("", -1, 0)
+    stored: dict[Slot, Slot] = {}  # each slot, with the number of its run in place of its position
+    last_kind = ""
+    last_species = -1
+    run = 0
     for species, position, kind in sorted({(s, p, k) for trace in traces for k, s, p in trace}):
-        last = (kind, species, last[2] + (kind != last[0]) if species == last[1] else 0)
-        runs[kind, species, position] = last
-    sign, term = sorted_symbol([tuple([runs[slot] for slot in trace]) for trace in traces])
-    return (sign * listing_sign(term) if last[1] >= FIRST_FERMION else sign), term
+        if species != last_species:
+            run = 0
+        elif kind != last_kind:
+            run += 1
+        stored[kind, species, position] = (kind, species, run)
+        last_kind = kind
+        last_species = species
+    sign, term = sorted_symbol([tuple([stored[slot] for slot in trace]) for trace in traces])
+    if last_species >= FIRST_FERMION:  # the fermions come last, so otherwise there is none
+        sign *= listing_sign(term)
+    return sign, term
 
 
 def signed(traces: Iterable[Sequence[Slot]]) -> tuple[int, Term]:
@@ -114,7 +132,8 @@ def signed(traces: Iterable[Sequence[Slot]]) -> tuple[int, Term]:
 
 def signed_from_words(words: Iterable[Word]) -> tuple[int, Term]:
     """tr(words[0]) tr(words[1]) …, acting in the order written. No word is empty."""
-    traces, position = [], 0
+    traces = []
+    position = 0
     for word in words:
         traces.append([(kind, species, position + j) for j, (kind, species) in enumerate(word)])
         position += len(word)
@@ -122,10 +141,12 @@ def signed_from_words(words: Iterable[Word]) -> tuple[int, Term]:
 
 
 def signed_product(left: Term, right: Term) -> tuple[int, Term]:
+    """The product, in which every letter of `left` stands before every letter of `right`."""
     if not left or not right:
         return 1, left or right
     offset = length(left)
-    return signed([*left, *([(k, s, p + offset) for k, s, p in trace] for trace in right)])
+    later = [[(kind, species, position + offset) for kind, species, position in trace] for trace in right]
+    return signed([*left, *later])
 
 
 def signed_adjoint(term: Term) -> tuple[int, Term]:
@@ -136,7 +157,8 @@ def signed_adjoint(term: Term) -> tuple[int, Term]:
 def signed_transpose(term: Term) -> tuple[int, Term]:
     """Replace every matrix by its transpose: the matrix order reverses, and the operator order stays."""
     sign, image = from_symbol([trace[::-1] for trace in term])
-    return sign * listing_sign(term) * (-1) ** sum(fermion_count(trace) // 2 for trace in term), image
+    swaps = sum(fermion_count(trace) // 2 for trace in term)  # that reverse the fermions of each trace
+    return sign * listing_sign(term) * (-1) ** swaps, image
 
 
 def relabelled(term: Term, species_map: Mapping[int, int]) -> tuple[int, Term]:
@@ -162,7 +184,27 @@ def as_words(term: Term) -> tuple[Word, ...] | None:
 
 
 def _may_precede(first: Iterable[Slot], second: Sequence[Slot]) -> bool:
-    return all(a[1] != b[1] or a[2] <= b[2] for a in first for b in second)
+    """Whether no letter of `second` has to stand before one of `first`."""
+    return all(species != s or position <= p for _, species, position in first for _, s, p in second)
+
+
+def _leading_trace(traces: list[Trace]) -> Trace | None:
+    """The first trace that may be written before all the others."""
+    for j, trace in enumerate(traces):
+        if all(_may_precede(trace, other) for other in traces[:j] + traces[j + 1 :]):
+            return trace
+    return None
+
+
+def _as_word(trace: Trace) -> Word | None:
+    """The letters of the first rotation that lists them in an order in which they may act."""
+    options = rotations(trace)
+    if fermion_count(trace):  # begin with a ψ† where that is allowed, as people write it
+        options.sort(key=lambda option: (option[0][1] < FIRST_FERMION, option[0][0] != "Ad"))
+    for rotation in options:
+        if all(_may_precede([slot], rotation[at:]) for at, slot in enumerate(rotation)):
+            return tuple(letters((rotation,)))
+    return None
 
 
 @lru_cache(maxsize=1 << 12)
@@ -172,22 +214,17 @@ def signed_words(term: Term) -> tuple[int, tuple[Word, ...]] | None:
     >>> signed_words(signed_from_words([(("Ad", 100), ("A", 101))])[1])
     (-1, ((('Ad', 100), ('A', 101)),))
     """
-    words, waiting = [], list(term)
+    words = []
+    waiting = list(term)
     while waiting:
-        for j, trace in enumerate(waiting):
-            if all(_may_precede(trace, other) for other in waiting[:j] + waiting[j + 1 :]):
-                break
-        else:
+        trace = _leading_trace(waiting)
+        if trace is None:
             return None
-        options = rotations(waiting.pop(j))
-        if has_fermions(options):  # begin with a ψ† where that is allowed, as people write it
-            options.sort(key=lambda option: (option[0][1] < FIRST_FERMION, option[0][0] != "Ad"))
-        for rotation in options:
-            if all(_may_precede([slot], rotation[at:]) for at, slot in enumerate(rotation)):
-                words.append(tuple((kind, species) for kind, species, _ in rotation))
-                break
-        else:
+        word = _as_word(trace)
+        if word is None:
             return None
+        waiting.remove(trace)
+        words.append(word)
     return signed_from_words(words)[0], tuple(words)
 
 
@@ -195,10 +232,13 @@ def signed_permutation(term: Term) -> tuple[int, Word, tuple[tuple[int, ...], ..
     """A sign s, letters Y and the cycles of σ, counted from 0, such that the term is s tr_σ(Y_1 ⊗ … ⊗ Y_n)."""
     slots = [slot for trace in term for slot in trace]
     has_ladders = all(kind in ("A", "Ad") for kind, _, _ in slots)
-    antinormal = has_ladders and all(position == 0 for kind, _, position in slots if kind == "A")
-    # With annihilators first wherever that is allowed, antinormal terms read as in the paper's tables.
-    order = sorted(range(len(slots)), key=lambda j: slots[j][:2] if antinormal else (slots[j][2], slots[j][1]))
-    place = iter(order.index(j) for j in range(len(slots)))
-    cycles = [min(rotations(tuple(next(place) for _ in trace))) for trace in term]
+    if has_ladders and all(position == 0 for kind, _, position in slots if kind == "A"):
+        # With annihilators first wherever that is allowed, antinormal terms read as in the paper's tables.
+        ranks: list[tuple] = [(kind, species) for kind, species, _ in slots]
+    else:
+        ranks = [(position, species) for _, species, position in slots]
+    order = sorted(range(len(slots)), key=lambda j: ranks[j])
+    places = (order.index(j) for j in range(len(slots)))
+    cycles = [min(rotations(tuple(next(places) for _ in trace))) for trace in term]
     sign = listing_sign(term) * sorting_sign([j for j in order if slots[j][1] >= FIRST_FERMION])
     return sign, tuple(slots[j][:2] for j in order), tuple(sorted(cycles))

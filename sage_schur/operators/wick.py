@@ -6,22 +6,31 @@ the contraction of a with a later b is u_a v_b for normal order, ∓v_a u_b for 
 and the mean of the two for symmetric order. The work is done on symbols (see `terms`).
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 from . import terms
 from .terms import FIRST_FERMION, Slot, Term, Trace, fermion_count
 
 Expansion = Sequence[tuple[Term, int, int]]  # Σ count · N^power · term, as (term, power, count)
 
-# For each order: the weights of u_a v_b and ∓v_a u_b in a contraction, and the places of the kinds from the left.
-# The weights of symmetric order are twice the true ones.
+
+class _Order(NamedTuple):
+    """The weights of u_a v_b and of ∓v_a u_b in a contraction, and the `places` of the kinds from the left."""
+
+    forward: int
+    backward: int
+    places: dict[str, int]
+
+
 _ORDERS = {
-    "normal": (1, 0, {"Ad": 0, "A": 1, "X": 2, "P": 3}),
-    "antinormal": (0, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),
-    "symmetric": (1, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),
+    "normal": _Order(1, 0, {"Ad": 0, "A": 1, "X": 2, "P": 3}),
+    "antinormal": _Order(0, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),
+    "symmetric": _Order(1, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),  # twice the true weights
 }
 _PARTS = {"A": (1, 0), "Ad": (0, 1), "X": (1, 1), "P": (-1, 1)}  # u and v
 _SETTLED = -1  # the position of a letter that will not be contracted
@@ -43,7 +52,8 @@ def by_pattern(expand: Callable[..., Expansion], term: Term, *arguments: object)
     def renamed(term: Term, names: dict[int, int]) -> Term:
         return tuple([tuple([(k, names[s], p) for k, s, p in trace]) for trace in term])
 
-    there, back = dict(zip(used, lowest)), dict(zip(lowest, used))
+    there = dict(zip(used, lowest))
+    back = dict(zip(lowest, used))
     return [(renamed(found, back), power, count) for found, power, count in expand(renamed(term, there), *arguments)]
 
 
@@ -53,74 +63,99 @@ def _listed(counts: dict[tuple[Term, int], int]) -> Expansion:
 
 def placed(symbol: Sequence[Sequence[Slot]], order: str) -> tuple[int, Term]:
     """The ordered product of a symbol's letters, as a sign and a term."""
-    places = _ORDERS[order][2]
+    places = _ORDERS[order].places
     return terms.from_symbol([[(kind, species, places[kind]) for kind, species, _ in trace] for trace in symbol])
 
 
+@cache
+def _contraction(first: str, second: str, fermionic: bool, order: str) -> int:
+    """That of two letters of one species, given their kinds in the order in which they stand."""
+    forward, backward, _ = _ORDERS[order]
+    u_a, v_a = _PARTS[first]
+    u_b, v_b = _PARTS[second]
+    sign = 1 if fermionic else -1
+    return forward * u_a * v_b + sign * backward * v_a * u_b
+
+
 def _contractions(slot: Slot, rest: Trace, others: Term, order: str) -> Iterator[tuple[list[Trace], int]]:
-    """Contract `slot` with each other letter of the symbol tr(slot rest) · others.
+    """Contract the letter a = `slot` with each other letter b of the symbol tr(a rest) · others.
 
     tr(a U b V) → tr(U) tr(V), and tr(a U) tr(b V) → tr(U V).
     """
-    forward, backward, _ = _ORDERS[order]
-    fermionic = slot[1] >= FIRST_FERMION
+    kind, species, position = slot
+    fermionic = species >= FIRST_FERMION
     passed = 0  # the fermions in the traces before this one
     for t, trace in enumerate((rest, *others)):
         inside = fermion_count(trace)
-        for j, other in enumerate(trace):
-            if other[1] != slot[1] or other[2] == _SETTLED:
+        for j, (other_kind, other_species, other_position) in enumerate(trace):
+            if other_species != species or other_position == _SETTLED:
                 continue
-            early = slot[2] <= other[2]
-            a, b = (_PARTS[slot[0]], _PARTS[other[0]]) if early else (_PARTS[other[0]], _PARTS[slot[0]])
-            value = forward * a[0] * b[1] + (backward if fermionic else -backward) * a[1] * b[0]
+            if position <= other_position:
+                value = _contraction(kind, other_kind, fermionic, order)
+            else:
+                value = _contraction(other_kind, kind, fermionic, order) * (-1 if fermionic else 1)
             if not value:
                 continue
             before = fermion_count(trace[:j]) if inside else 0
             if t == 0:
-                traces, swaps = [rest[:j], rest[j + 1 :], *others], fermionic * (before + (not early))
-            else:  # rotate b to the head of its trace, bring that trace forward, and take b past U
+                traces = [rest[:j], rest[j + 1 :], *others]
+                swaps = before if fermionic else 0
+            else:
                 traces = [rest + trace[j + 1 :] + trace[:j], *others[: t - 1], *others[t:]]
                 in_rest = fermion_count(rest)
-                swaps = before * (inside - before) + inside * (passed - in_rest) + fermionic * (in_rest + (not early))
+                swaps = before * (inside - before)  # rotate b to the head of its trace,
+                swaps += inside * (passed - in_rest)  # bring that trace forward,
+                swaps += in_rest if fermionic else 0  # and take b past U
             yield traces, -value if swaps % 2 else value
         passed += inside
+
+
+def _next_letter(symbol: Term) -> tuple[int, Slot, Trace, Term]:
+    """(s, a, rest, others) such that the symbol is s · tr(a rest) · others, and a is not yet settled.
+
+    It is taken from the shortest trace, which keeps the number of different symbols small.
+    """
+    _, t, j = min(
+        (len(trace), t, j) for t, trace in enumerate(symbol) for j, slot in enumerate(trace) if slot[2] != _SETTLED
+    )
+    trace = symbol[t]
+    inside = fermion_count(trace)
+    before = fermion_count(trace[:j])
+    swaps = before * (inside - before) + inside * sum(map(fermion_count, symbol[:t]))
+    return (-1) ** swaps, trace[j], trace[j + 1 :] + trace[:j], symbol[:t] + symbol[t + 1 :]
 
 
 @lru_cache(maxsize=1 << 14)
 def contracted(term: Term, order: str, complete: bool = False) -> Expansion:
     """The term as a sum of ordered terms, with X and P left in place. If `complete`, only its constant.
 
-    In symmetric order each contraction is counted twice.
+    One letter after another is either contracted with one of the others, or settled. In symmetric order each
+    contraction is counted twice.
     """
-    waiting: list[dict[tuple[Term, int], int]] = [defaultdict(int) for _ in range(terms.length(term) + 1)]
-    waiting[-1][term, 0] = terms.listing_sign(term)
+    length = terms.length(term)
+    # waiting[n] counts the symbols, each with a power of N, in which n letters are not yet settled.
+    waiting: list[dict[tuple[Term, int], int]] = [defaultdict(int) for _ in range(length + 1)]
+    waiting[length][term, 0] = terms.listing_sign(term)
     steps = 0
-    while len(waiting) > 1:
-        states: dict[Term, list[tuple[int, int]]] = defaultdict(list)
-        for state, power, count in _listed(waiting.pop()):
-            states[state].append((power, count))
-        for state, weights in states.items():
-            # Starting in the shortest trace keeps the number of different states small.
-            _, t, j = min(
-                (len(trace), t, j)
-                for t, trace in enumerate(state)
-                for j, slot in enumerate(trace)
-                if slot[2] != _SETTLED
-            )
-            slot, rest, others = state[t][j], state[t][j + 1 :] + state[t][:j], state[:t] + state[t + 1 :]
-            inside, before = fermion_count(state[t]), fermion_count(state[t][:j])
-            to_front = (-1) ** (before * (inside - before) + inside * sum(map(fermion_count, state[:t])))
-            moves = [(-2, traces, value) for traces, value in _contractions(slot, rest, others, order)]
+    for unsettled in range(length, 0, -1):
+        weights: dict[Term, list[tuple[int, int]]] = defaultdict(list)
+        for symbol, power, count in _listed(waiting.pop()):
+            weights[symbol].append((power, count))
+        for symbol, powers_and_counts in weights.items():
+            to_front, slot, rest, others = _next_letter(symbol)
+            moves = [(unsettled - 2, traces, value) for traces, value in _contractions(slot, rest, others, order)]
             steps += len(moves)
             if steps > _MAX_STEPS:
                 raise TooManyTerms
             if not complete:
-                moves.append((-1, [((slot[0], slot[1], _SETTLED), *rest), *others], 1))
-            for unsettled, traces, value in moves:
+                settled = (slot[0], slot[1], _SETTLED)
+                moves.append((unsettled - 1, [(settled, *rest), *others], 1))
+            for left, traces, value in moves:
                 sign, following = terms.sorted_symbol(filter(None, traces))
-                loops, factor = traces.count(()), sign * to_front * value
-                for power, count in weights:
-                    waiting[unsettled][following, power + loops] += factor * count
+                loops = traces.count(())
+                factor = sign * to_front * value
+                for power, count in powers_and_counts:
+                    waiting[left][following, power + loops] += factor * count
     result: dict[tuple[Term, int], int] = defaultdict(int)
     for symbol, power, count in _listed(waiting[0]):
         sign, found = placed(symbol, order)
@@ -140,7 +175,7 @@ def _expanded(term: Term, order: str) -> Expansion:
     for choice in product(*choices):
         slots = (slot for slot, _ in choice)
         sign, found = placed([[next(slots) for _ in trace] for trace in term], order)
-        counts[found, 0] += sign * listing * (-1) ** sum([part < 0 for _, part in choice])
+        counts[found, 0] += sign * listing * math.prod([part for _, part in choice])
     return _listed(counts)
 
 
@@ -179,10 +214,15 @@ def without_traces(term: Term) -> Expansion:
         counts: dict[tuple[Term, int], int] = defaultdict(int)
         room = _MAX_STEPS // 4 // max(1, len({state for state, _, _ in states}))
         for (kept, apart), times in _splits(trace, room).items():
-            factors = [kept] * bool(kept) + [(slot,) for slot in apart]
+            factors = [(slot,) for slot in apart]
+            more_power = -len(apart)
+            if kept:
+                factors.insert(0, kept)
+            else:
+                more_power += 1  # tr 1 = N
             for state, power, count in states:
                 sign, symbol = terms.sorted_symbol([*state, *factors])
-                counts[symbol, power - len(apart) + (not kept)] += sign * count * times
+                counts[symbol, power + more_power] += sign * count * times
         states = _listed(counts)
     result: dict[tuple[Term, int], int] = defaultdict(int)
     for symbol, power, count in states:

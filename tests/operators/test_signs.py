@@ -13,11 +13,11 @@ import scipy.sparse as sp
 import sage_schur as ss
 from sage_schur.operators import terms
 from sage_schur.operators.algebra import Operator, grading, product_of_traces, summands
-from sage_schur.operators.changes import change_letters, transposed
 from sage_schur.operators.matrices import Psi, Psid, fermion_letter, letter
-from sage_schur.operators.ordering import ordered, traceless, vacuum_expectation
+from sage_schur.operators.ordering import change_letters, ordered, traceless, vacuum_expectation
 from sage_schur.operators.properties import at_rank
 from sage_schur.operators.scalars import IMAGINARY, ONE
+from sage_schur.operators.symmetries import transposed
 
 F = terms.FIRST_FERMION
 HALF = ONE / 2
