@@ -14,4 +14,5 @@ def _private_cache(tmp_path_factory):
     """Every run starts with no group data, and leaves the user's alone."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SAGE_SCHUR_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SAGE_SCHUR_PROGRESS", "off")  # or standard error would depend on the speed of the machine
         yield

@@ -7,9 +7,9 @@ import warnings
 
 from sage_schur import TruncationWarning
 from sage_schur.cluster.checkpoint import Checkpoint
+from sage_schur.support.linear import column_dots
 from sage_schur.support.memory import memory_limit
 from sage_schur.support.parallel import thread_count
-from sage_schur.support.tall import column_dots
 
 
 def square(deadly, number):

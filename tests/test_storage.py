@@ -15,7 +15,7 @@ from samples import samples
 
 import sage_schur as ss
 from sage_schur.storage.kinds import KINDS, RESULT_FIELDS, kind_of
-from sage_schur.support.files import FORMAT_VERSION, read_archive
+from sage_schur.support.archive import FORMAT_VERSION, read_archive
 
 STORED = sorted(DATA.glob("format*/*.npz"))
 INCIDENTAL = {"version", "iterations", "_source", "max_memory", "context"}

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.files import FORMAT_VERSION, atomic_write
-from ..support.text import write_csv
+from ..support.files import FORMAT_VERSION, atomic_write, write_csv
 
 
 @dataclass

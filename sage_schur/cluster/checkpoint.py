@@ -1,117 +1,105 @@
-"""The file in which a long run keeps what it has done (docs/files.md)."""
+"""Keeping what a long run has done: the checkpoint file (docs/files.md), and an orderly end on SIGTERM."""
 
 import json
 import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-import numpy as np
-
 from ..errors import FileError, SchurWarning
-from ..support.files import PathLike, check_writable, is_stream, read_archive, remove_drafts, write_archive
-from ..support.numbers import Array
-from ..support.pace import Pace
-from .version import full_version
+from ..support.archive import FORMAT_VERSION, decode, encode, read_archive, write_archive
+from ..support.files import Lock, PathLike, check_writable, file_lock, is_stream, remove_drafts
+from ..support.progress import Pace
+from .worker import full_version
 
 _KIND = "Checkpoint"
 _WRITING = 0.04  # of the run's time; copying the state of an iteration takes the rest of 5%
-_ENDINGS = [number for name in ("SIGTERM", "SIGHUP") if (number := getattr(signal, name, None))]
+_LEFT_ALONE = "it was left alone, so delete it or choose another file"
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_received: list[int] = []  # the signal, once one has asked this process to end
 
 
-class Terminated(BaseException):
-    """A signal has asked the process to end, and the checkpoint is saved."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
+class _Terminated(BaseException):
+    """A signal has asked the process to end."""
 
 
-def _encode(value: Any, arrays: dict[str, Array]) -> Any:
-    if isinstance(value, np.ndarray | complex):
-        arrays[name := f"array{len(arrays)}"] = np.asarray(value)
-        return {"array": name}
-    if isinstance(value, Mapping):
-        return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
-    if isinstance(value, list | tuple):
-        return [_encode(item, arrays) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+@contextmanager
+def _handling_endings(handler: Callable[..., None], in_place_of: Callable[[Any], bool]) -> Iterator[dict[int, Any]]:
+    """Handle SIGTERM and SIGHUP within the block, where their present handlers pass the test. Yields those."""
+    is_possible = threading.current_thread() is threading.main_thread()
+    present = {number: signal.getsignal(number) for number in _ENDINGS if is_possible}
+    replaced = {number: old for number, old in present.items() if in_place_of(old)}
+    try:
+        for number in replaced:
+            signal.signal(number, handler)
+        yield replaced
+    finally:
+        for number, old in replaced.items():
+            signal.signal(number, old)
 
 
-def _decode(value: Any, arrays: Mapping[str, Array]) -> Any:
-    if isinstance(value, list):
-        return [_decode(item, arrays) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return arrays[value["array"]][()]
-    return {key: _decode(item, arrays) for key, item in value["mapping"].items()}
+@contextmanager
+def orderly_end() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP leave the block as Ctrl-C would, saving and clearing up, before they end the process."""
+
+    def unwind(number: int, _: FrameType | None) -> None:
+        if not _received:  # a second signal must not interrupt the clearing up
+            _received.append(number)
+            raise _Terminated
+
+    with _handling_endings(unwind, lambda old: old == signal.SIG_DFL) as replaced:
+        try:
+            yield
+        finally:
+            if _received and _received[0] in replaced:
+                signal.signal(_received[0], signal.SIG_DFL)
+                signal.raise_signal(_received[0])
 
 
-def _differences(ours: Any, theirs: Any, name: str = "job") -> list[str]:
-    if ours == theirs:
-        return []
-    if not isinstance(ours, dict) or not isinstance(theirs, dict):
-        return [name]
-    return [found for key in ours | theirs for found in _differences(ours.get(key), theirs.get(key), key)]
+def stop_if_asked() -> None:
+    """Call this between pieces of work: a signal may have come where Python ignores exceptions, as in a finaliser."""
+    if _received:
+        raise _Terminated
 
 
 class Checkpoint:
     """`entries` by name: numbers, text, arrays, and lists and dictionaries of those. An entry must not change in place.
 
-    The `job` is all that the entries depend on, as JSON values. A file of any other job is refused and left alone.
+    The `job` is all that the entries depend on, as JSON values.
     """
 
-    def __init__(self, path: PathLike, job: Mapping[str, Any]) -> None:
-        self._path, self._job = path, json.loads(json.dumps(job))
-        self._pace, self._has_warned = Pace(_WRITING), False
-        self._is_writing, self._waiting_signal, self._ending = False, 0, 0
-        self._handlers: dict[int, Any] = {}
-        if is_stream(path):
-            raise FileError(f"{path} cannot be read back, so it cannot be a checkpoint; give a file name")
-        exists = os.path.isfile(path) and os.path.getsize(path) > 0
-        self.entries: dict[str, Any] = self._read() if exists else {}
-        check_writable(path)
-        remove_drafts(path)
+    def __init__(self, path: PathLike, job: Mapping[str, Any], entries: dict[str, Any]) -> None:
+        self.entries = entries
+        self._path = path
+        self._job = job
+        self._pace = Pace(_WRITING)
         self._is_saved = True
-        if not exists:  # so that another job cannot take the name
-            self._write()
-
-    def _read(self) -> dict[str, Any]:
-        cure = "it was left alone, so delete it or choose another file"
-        try:
-            header, arrays = read_archive(self._path)
-        except FileError as error:
-            raise FileError(f"{error}; as a checkpoint {cure}") from error
-        if header.get("kind") != _KIND:
-            raise FileError(f"{self._path} is not a checkpoint; {cure}")
-        if differences := _differences(self._job, header.get("job")):
-            what = "command" if "command" in differences else ", ".join(differences[:4])
-            raise FileError(f"{self._path} is the checkpoint of another job (it differs in: {what}); {cure}")
-        try:
-            return dict(_decode(header["content"], arrays))
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            raise FileError(f"{self._path} is damaged; {cure}") from error
-
-    def _write(self) -> None:
-        arrays: dict[str, Array] = {}
-        with self._pace.timed():
-            header = {"job": self._job, "version": full_version(), "content": _encode(self.entries, arrays)}
-            write_archive(self._path, _KIND, header, arrays)
+        self._has_warned = False
+        self._is_writing = False
+        self._postponed: Callable[[], None] | None = None
 
     def put(self, name: str, value: Any, instead_of: str = "") -> None:
         """Set an entry, drop the one that it supersedes, and save if the time allows."""
-        if self._ending:  # the exception was raised where Python ignores them
-            raise Terminated(self._ending)
+        stop_if_asked()
         self._is_saved = False
         self.entries[name] = value
         self.entries.pop(instead_of, None)
         self.save_if_due()
 
+    def write(self) -> None:
+        """Replace the file, or raise `FileError`."""
+        with self._pace.timed():
+            content, arrays = encode(self.entries)
+            write_archive(self._path, _KIND, {"job": self._job, "version": full_version(), "content": content}, arrays)
+        self._is_saved = True
+
     def save_if_due(self) -> None:
+        """Save, unless that would take more than its share of the time."""
         if self._pace.is_due():
             self.save()
 
@@ -120,42 +108,106 @@ class Checkpoint:
         self._is_writing = True
         try:
             if not self._is_saved:
-                self._write()
-                self._is_saved = True
+                self.write()
         except FileError as error:
             if not self._has_warned:
                 self._has_warned = True
                 warnings.warn(SchurWarning(f"the checkpoint is not up to date: {error}"), stacklevel=2)
         finally:
             self._is_writing = False
-        if number := self._waiting_signal:
-            self._waiting_signal = 0
-            self._on_signal(number, None)
+        if self._postponed is not None:
+            action = self._postponed
+            self._postponed = None
+            self.save_before(action)
 
-    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+    def save_before(self, action: Callable[[], None]) -> None:
+        """For a signal's handler, which may run in the middle of a write. That write is then finished first."""
         if self._is_writing:
-            self._waiting_signal = number
-            return
-        self.save()
-        if callable(handler := self._handlers[number]):
-            handler(number, frame)
-        elif not self._ending:  # a second signal must not interrupt the clearing up
-            self._ending = number
-            raise Terminated(number)
+            self._postponed = action
+        else:
+            self.save()
+            action()
 
-    @contextmanager
-    def kept(self) -> Iterator[None]:
-        """Save when the block ends, however it does. On SIGTERM or SIGHUP save, then do as the signal did before."""
-        for number in _ENDINGS if threading.current_thread() is threading.main_thread() else ():
-            if (handler := signal.getsignal(number)) not in (None, signal.SIG_IGN):
-                self._handlers[number] = handler
-                signal.signal(number, self._on_signal)
-        try:
-            yield
-        finally:
-            with suppress(Terminated):
-                self.save()
-            for number, handler in self._handlers.items():
-                signal.signal(number, handler)
-            if self._ending:
-                signal.raise_signal(self._ending)
+
+@contextmanager
+def open_checkpoint(path: PathLike, job: Mapping[str, Any]) -> Iterator[Checkpoint]:
+    """The checkpoint of a job, new or resumed. A file of any other job, or one in use, is refused and left alone.
+
+    It is saved when the block ends, however it does, and before the program's own handler of SIGTERM or SIGHUP runs.
+    """
+    if is_stream(path):
+        raise FileError(f"{path} cannot be read back, so it cannot be a checkpoint; give a file name")
+    job = json.loads(json.dumps(job))  # as the file will give it back
+    with orderly_end(), file_lock(path, patience=0) as lock:
+        if lock is Lock.BUSY:
+            raise FileError(f"another job is using the checkpoint {path}; wait until it ends, or choose another file")
+        checkpoint = Checkpoint(path, job, _read_entries(path, job) if _has_content(path) else {})
+        check_writable(path)
+        if lock is Lock.HELD:  # or they could be another job's
+            remove_drafts(path)
+        if not _has_content(path):  # so that another job cannot take the name
+            checkpoint.write()
+
+        def save_first(number: int, frame: FrameType | None) -> None:
+            checkpoint.save_before(lambda: handlers[number](number, frame))
+
+        with _handling_endings(save_first, callable) as handlers:
+            try:
+                yield checkpoint
+            finally:
+                checkpoint.save()
+
+
+def _has_content(path: PathLike) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) > 0
+
+
+def _read(path: PathLike, header_only: bool = False) -> tuple[dict[str, Any], dict[str, Any]]:
+    try:
+        header, arrays = read_archive(path, header_only)
+    except FileError as error:
+        raise FileError(f"{error}; as a checkpoint {_LEFT_ALONE}") from error
+    if header.get("kind") != _KIND or not isinstance(header.get("job"), dict):
+        raise FileError(f"{path} is not a checkpoint; {_LEFT_ALONE}")
+    return header, arrays
+
+
+def _read_entries(path: PathLike, job: Mapping[str, Any]) -> dict[str, Any]:
+    header, arrays = _read(path)
+    _require_same_job(path, job, header["job"])
+    arrays = {name: array[()] for name, array in arrays.items()}  # format 2 holds a complex number as an array
+    try:
+        entries = {name: value for name, value in decode(header["content"], arrays).items() if _is_final(name, value)}
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise FileError(f"{path} is damaged; {_LEFT_ALONE}") from error
+    if header["format_version"] == FORMAT_VERSION and header.get("version") != full_version() and entries:
+        message = (
+            f"{path} was written by sage_schur {header.get('version')!s:.40}, and this is {full_version()}; its steps "
+            "are taken as they are, so delete it if that version may have got them wrong"
+        )
+        warnings.warn(SchurWarning(message), stacklevel=2)
+    return entries
+
+
+def _is_final(name: str, result: Any) -> bool:
+    """A step that did not converge is done again, since this run may have more memory.
+
+    Eigenpairs say so under "converged". Thermal samples and counts of zero levels are lists that end in that flag.
+    """
+    if isinstance(result, dict):
+        return result.get("converged") is not False
+    return not (isinstance(result, list) and result[-1:] and result[-1] is False and not name.endswith("under way"))
+
+
+def _require_same_job(path: PathLike, ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
+    differences = _differences(ours, theirs, "job")
+    if differences:
+        what = "command" if "command" in differences else ", ".join(differences[:4])
+        raise FileError(f"{path} is the checkpoint of another job (it differs in: {what}); {_LEFT_ALONE}")
+
+
+def _differences(ours: Any, theirs: Any, name: str) -> list[str]:
+    """The innermost names under which two JSON values differ. A name that one lacks counts as null there."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return [found for key in ours | theirs for found in _differences(ours.get(key), theirs.get(key), key)]
+    return [] if ours == theirs else [name]

@@ -11,7 +11,6 @@ from typing import Any
 
 from ..errors import ClusterError, ParameterError, UnsupportedError
 from ..support.numbers import integer
-from ..support.parallel import thread_count
 
 _CONNECT_SECONDS = 15
 _TRIAL = "sage_schur trial"  # the name of a process that finds out whether workers can import the script
@@ -66,8 +65,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     import distributed
 
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_QUIET))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sage_schur-", ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set(_QUIET | {"temporary-directory": folder}))
         stack.enter_context(_fit_for_spawning())
         _try_spawning()
         try:
@@ -80,7 +79,6 @@ def _local_cluster(workers: int) -> Iterator[Any]:
                 memory_limit=0,  # jobs that would not fit are refused beforehand
                 local_directory=folder,
                 silence_logs=logging.CRITICAL,
-                env={"NUMBA_NUM_THREADS": str(max(1, thread_count() // workers))},
             )
         except (RuntimeError, OSError) as error:
             raise ClusterError(f"the local workers did not start: {error.__cause__ or error}") from None
@@ -101,7 +99,8 @@ def _try_spawning() -> None:
 @contextmanager
 def _fit_for_spawning() -> Iterator[None]:
     """Hide a script that has a name but no file, and afterwards undo the limits on threads that Dask leaves behind."""
-    environment, script = dict(os.environ), vars(sys.modules["__main__"])
+    environment = dict(os.environ)
+    script = vars(sys.modules["__main__"])
     name = script.get("__file__")
     hidden = {"__file__": script.pop("__file__")} if name and not os.path.isfile(name) else {}
     try:

@@ -25,11 +25,11 @@ from ..space.system import System
 from ..space.truncated import Sector, TruncatedOperator
 from ..support.files import PathLike
 from ..support.linear import Action
-from ..support.pace import Pace
-from .checkpoint import Checkpoint
+from ..support.progress import Pace
+from .checkpoint import Checkpoint, open_checkpoint, orderly_end
 from .connection import worker_count
+from .pool import Pool, worker_pool
 from .split import split
-from .workers import Pool, worker_pool
 
 SPLIT_SIZE = 10_000  # labels; below that, sending the vectors takes about as long as a product
 _COPYING = 0.01  # of the run's time
@@ -161,8 +161,9 @@ def running(
     with ExitStack() as stack:
         saved = pool = None
         if checkpoint is not None:
-            stack.enter_context((saved := Checkpoint(checkpoint, job)).kept())
+            saved = stack.enter_context(open_checkpoint(checkpoint, job))
         if workers is not None or scheduler is not None:
+            stack.enter_context(orderly_end())
             pool = stack.enter_context(worker_pool(workers, scheduler, max_memory))
         stack.callback(_current.reset, _current.set(run := Run(pool, saved)))
         stack.callback(run.close)

@@ -2,13 +2,13 @@
 
 import hashlib
 import os
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import FileError
-from .files import read_archive, write_archive
+from .archive import read_archive, write_archive
+from .files import file_lock
 from .numbers import Array
 
 # Raise this whenever a cached quantity changes its meaning or layout.
@@ -17,28 +17,11 @@ _PATIENCE_SECONDS = 600  # the holder of a lock may have been suspended
 
 
 def cache_folder() -> Path:
+    """Under $SAGE_SCHUR_CACHE, or else in the user's cache folder. It may not exist yet."""
     from platformdirs import user_cache_path
 
     root = os.environ.get("SAGE_SCHUR_CACHE")
     return (Path(root).expanduser() if root else user_cache_path("sage_schur")) / f"v{_GENERATION}"
-
-
-@contextmanager
-def _turn(lock: Path) -> Iterator[None]:
-    """Wait while another process holds the lock. It only saves time, so where locks fail (as on NFS) go on."""
-    with ExitStack() as stack:
-        with suppress(OSError, ImportError):
-            import fcntl
-
-            lock.parent.mkdir(parents=True, exist_ok=True)
-            file, deadline = stack.enter_context(open(lock, "ab")), time.monotonic() + _PATIENCE_SECONDS
-            while time.monotonic() < deadline:
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                except BlockingIOError:
-                    time.sleep(0.05)
-        yield
 
 
 def cached_arrays(name: str, key: object, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
@@ -57,10 +40,14 @@ def cached_arrays(name: str, key: object, compute: Callable[[], dict[str, Array]
             return None
         return arrays if header.get("identity") == identity and header.get("names") == sorted(arrays) else None
 
-    if (arrays := stored()) is not None:
+    arrays = stored()
+    if arrays is not None:
         return arrays
-    with _turn(path.with_suffix(".lock")):
-        if (arrays := stored()) is None:
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with file_lock(path, _PATIENCE_SECONDS):  # it only saves time, so go on even without it
+        arrays = stored()
+        if arrays is None:
             arrays = compute()
             with suppress(FileError):
                 write_archive(path, "cache", {"identity": identity, "names": sorted(arrays)}, arrays)

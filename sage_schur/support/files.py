@@ -1,38 +1,36 @@
-"""Atomic writing, and the archive that holds everything the package stores (docs/files.md)."""
+"""Files: written atomically, locked against other jobs, and read as people save them (docs/files.md)."""
 
+import codecs
+import csv
+import enum
 import errno
 import glob
+import hashlib
 import io
-import json
 import os
 import re
 import shutil
 import stat
 import sys
 import uuid
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tokenize import TokenError
-from typing import IO, Any
-
-import numpy as np
+from typing import IO
 
 from ..errors import FileError
-from .memory import require_memory
-from .numbers import Array
-
-FORMAT_VERSION = 2
 
 PathLike = str | os.PathLike[str]
-Archive = tuple[dict[str, Any], dict[str, Array]]
 
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _MOST_LINKS = 40
 _DRAFT_NAME = 60  # characters of a name that its draft repeats; each may take 4 of the 255 bytes allowed
-_DAMAGE = (ValueError, KeyError, TypeError, EOFError, SyntaxError, RuntimeError, MemoryError, OverflowError)
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
 
 
 def descriptor_named(path: PathLike) -> int | None:
@@ -43,7 +41,8 @@ def descriptor_named(path: PathLike) -> int | None:
     """
     name = os.path.abspath(path)
     for _ in range(_MOST_LINKS):
-        if match := re.fullmatch(rf"/(?:dev|proc/self|proc/{os.getpid()})/fd/(\d+)", name):
+        match = re.fullmatch(rf"/(?:dev|proc/self|proc/{os.getpid()})/fd/(\d+)", name)
+        if match:
             return int(match[1])
         if name in _STANDARD_STREAMS or not os.path.islink(name):
             break
@@ -62,8 +61,9 @@ def _check_target(path: PathLike) -> None:
     """Moving a file into place ignores the old file's permissions, so they are checked here."""
     if os.path.isdir(path) or not os.path.basename(path):
         raise FileError(f"cannot write {path}: it is a folder; give a file name")
-    if (descriptor := descriptor_named(path)) is not None:
-        os.fstat(descriptor)
+    descriptor = descriptor_named(path)
+    if descriptor is not None:
+        os.fstat(descriptor)  # fails if it is closed
     elif os.path.exists(path):
         if not os.access(path, os.W_OK) or not os.stat(path).st_mode & 0o222:  # the mode binds root too
             raise FileError(f"cannot write {path}: it is read-only")
@@ -97,10 +97,11 @@ def _draft(target: Path) -> Iterator[IO[bytes]]:
 def remove_drafts(path: PathLike) -> None:
     """Delete what writers of this file left behind when they were killed. Nobody else may be writing it."""
     target = Path(os.path.realpath(path))
-    for draft in target.parent.glob(f".{glob.escape(target.name[:_DRAFT_NAME])}.{'[0-9a-f]' * 8}.tmp"):
-        if len(target.name) < _DRAFT_NAME:  # or it could be the draft of another file
-            with suppress(OSError):
-                draft.unlink()
+    if len(target.name) >= _DRAFT_NAME:
+        return  # its drafts cannot be told from those of another file
+    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_writable(path: PathLike) -> None:
@@ -127,7 +128,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     try:
         _check_target(path)
         if is_stream(path):
-            yield (content := io.BytesIO())
+            content = io.BytesIO()
+            yield content
             sys.stdout.flush()
             descriptor = descriptor_named(path)  # opening it again would erase what `>>` has kept
             with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
@@ -145,70 +147,104 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         raise FileError(f"cannot write {path}: {error.strerror or error}; nothing was changed") from error
 
 
-def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-    """Write a NumPy .npz file: the arrays, and a JSON header with the kind and the format version."""
-    text = json.dumps({"format": "sage_schur", "format_version": FORMAT_VERSION, "kind": kind, **header})
-    members = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
-        for name, array in members.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+class Lock(enum.Enum):
+    """What came of asking for a lock."""
+
+    HELD = "this process has it"
+    BUSY = "another process has it"
+    UNAVAILABLE = "the file system has no locks, as some networked ones, or is read-only"
 
 
-def read_archive(path: PathLike) -> Archive:
-    """The header and the arrays of a file from `write_archive`, every checksum verified.
+def _lock_file(path: PathLike) -> Path:
+    target = Path(os.path.realpath(path))
+    digest = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]
+    return target.with_name(f".{target.name[:_DRAFT_NAME]}.{digest}.lock")
 
-    The header's "format_version" is that of the file, an integer up to FORMAT_VERSION. Callers migrate older ones.
-    """
+
+@contextmanager
+def file_lock(path: PathLike, patience: float) -> Iterator[Lock]:
+    """Wait at most `patience` seconds for the sole use of `path`, and say what came of it. A kill frees the lock."""
+    import filelock  # only now, since it slows the start of every command
+
+    lock = filelock.FileLock(_lock_file(path), fallback_to_soft=False)  # a soft lock would outlive a kill
     try:
-        with zipfile.ZipFile(path) as archive:
-            require_memory(sum(item.file_size for item in archive.infolist()), str(path), "use a larger machine")
-            arrays = {name.removesuffix(".npy"): _read_member(archive, name) for name in archive.namelist()}
-        header = json.loads(arrays.pop("header").tobytes())
-        version = header["format_version"] = int(header["format_version"])
-        if header["format"] != "sage_schur" or version < 1:
-            raise ValueError("a foreign header")
+        lock.acquire(timeout=patience)
+        outcome = Lock.HELD
+    except filelock.Timeout:
+        outcome = Lock.BUSY
+    except (OSError, NotImplementedError):
+        outcome = Lock.UNAVAILABLE
+    try:
+        yield outcome
+    finally:
+        if outcome is Lock.HELD:
+            with suppress(OSError):
+                os.unlink(lock.lock_file)  # whoever waits on it sees that, and makes a new one
+            lock.release()
+
+
+def read_bytes(path: PathLike, most_bytes: int) -> bytes:
+    """The content of a file or a pipe. One that is longer than `most_bytes` is refused."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror or error}") from error
-    except (zipfile.BadZipFile, zlib.error, TokenError, *_DAMAGE) as error:
-        is_table = isinstance(error, zipfile.BadZipFile) and str(path).lower().endswith((".json", ".csv"))
-        cure = "; JSON and CSV are for other programs, and load reads what save or --out F.npz writes" * is_table
-        raise FileError(f"{path} is damaged, cut short, or not a sage_schur file{cure}") from error
-    check_version(path, version)
-    return header, arrays
+    if len(data) > most_bytes:
+        raise FileError(f"{path} is larger than the limit of {most_bytes // 1000} kB")
+    return data
 
 
-def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
-    with archive.open(name) as member:
-        array = np.lib.format.read_array(member, allow_pickle=False)
-        if member.read(1):  # zipfile verifies the checksum only on reaching the end
-            raise ValueError("data after an array")
-    return array
+def read_text(path: PathLike, most_bytes: int) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" for every line end."""
+    data = read_bytes(path, most_bytes)
+    for encoding in encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    raise FileError(f"{path} is not text in a known encoding; save it as UTF-8")
 
 
-def check_version(path: PathLike, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise FileError(
-            f"{path} has format version {version}, newer than {FORMAT_VERSION}; upgrade sage_schur to read it"
-        )
+def encodings(data: bytes) -> list[str]:
+    """Those that the bytes may be in, the likeliest first."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    if data.rstrip(b"\0").count(0) > len(data) // 8:  # UTF-16 with no mark: ASCII has every other byte zero
+        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    # The other Windows code pages agree with 1252 on ASCII, so comments in them do no harm.
+    return ["utf-8", "cp1252", "latin-1"]
 
 
-def pack_numbers(values: Array) -> Array:
-    """An array fit for an archive: Python integers become int64, or decimal strings if they pass 64 bits."""
-    if values.dtype != object:
-        return values
+def typed_number(text: str) -> float:
+    """A cell of a table, which may have a decimal comma."""
+    return float(text.replace("−", "-").replace(",", ".").replace(" ", "").replace("\xa0", ""))
+
+
+def harmless(cell: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    if not isinstance(cell, str) or not cell.lstrip().startswith(("=", "+", "-", "@")):
+        return cell
     try:
-        return values.astype(np.int64)
-    except OverflowError:
-        return np.array([str(value) for value in values.flat], "S").reshape(values.shape)
+        typed_number(cell)
+    except ValueError:
+        return "'" + cell
+    return cell
 
 
-def unpack_numbers(stored: Array) -> Array:
-    """Undo `pack_numbers`: floats stay, and integers become Python's.
+def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Write a table that a spreadsheet opens, atomically."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(harmless, row) for row in [columns, *rows])
+    with atomic_write(path) as file:  # Excel needs the mark to recognise UTF-8
+        file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
-    >>> unpack_numbers(pack_numbers(np.array([2**70], object))).tolist()
-    [1180591620717411303424]
-    """
-    if stored.dtype.kind == "S":
-        return np.array([int(value) for value in stored.flat], object).reshape(stored.shape)
-    return stored.astype(object) if stored.dtype.kind == "i" else stored.astype(float)
+
+def __getattr__(name: str) -> object:  # ALIAS: these are now in archive.py
+    if name not in ("FORMAT_VERSION", "pack_numbers", "unpack_numbers", "read_archive", "write_archive"):
+        raise AttributeError(name)
+    from . import archive
+
+    return getattr(archive, name)

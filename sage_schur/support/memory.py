@@ -13,7 +13,7 @@ from ..errors import ParameterError, TooLargeError
 from .cgroups import granted_memory
 from .numbers import real
 
-_UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_POWERS = {"k": 1, "m": 2, "g": 3, "t": 4}
 _share: ContextVar[float] = ContextVar("share", default=math.inf)
 
 
@@ -42,10 +42,11 @@ def _bytes(max_memory: Any) -> float:
     match = re.fullmatch(r"([^a-z]*(?:e\d+)?)\s*(?:([kmgt])(i?))?(b?)", str(max_memory).strip().lower())
     if not match:
         raise ParameterError(f"the memory limit must be a size such as 8GB or 500MB, not {max_memory!r:.40}")
-    size = real(match[1], "the memory limit", positive=True)
-    if match[3]:
-        return size * 1024 ** list(_UNITS).index(match[2])
-    return size * (_UNITS[match[2] or ""] if match[2] or match[4] or size >= 1e4 else 1e9)
+    number, prefix, is_binary, has_b = match.groups()
+    size = real(number, "the memory limit", positive=True)
+    if prefix:
+        return size * (1024 if is_binary else 1000) ** _POWERS[prefix]
+    return size if has_b or size >= 1e4 else size * 1e9
 
 
 def _machine_limit() -> float:
@@ -59,7 +60,8 @@ def _machine_limit() -> float:
 
 
 def size_text(size: float) -> str:
-    """
+    """A number of bytes, for a message.
+
     >>> size_text(2.5e9), size_text(3e7)
     ('2.5 GB', '30 MB')
     """

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, SupportsFloat, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,12 @@ from numpy.typing import NDArray
 from ..errors import ParameterError
 
 Array = NDArray[Any]
+
+# What the public functions take for numbers. Text may be a fraction, such as "1/3".
+Integer = int | SupportsIndex | str
+Number = float | SupportsFloat | str
+Integers = Integer | Iterable[Integer]  # text may be a list, "2,3"
+Numbers = Number | Iterable[Number]  # text may be a list, or "start:stop:count"
 
 # Three digits of exponent at most: 1e999999999 would take minutes to expand.
 _DECIMAL = r"(?:\d{1,4000}(?:\.\d{0,4000})?|\.\d{1,4000})(?:[eE][+-]?\d{1,3})?"
@@ -26,12 +32,7 @@ def rational(value: Any, name: str) -> Fraction:
     (Fraction(1, 10), Fraction(3, 4))
     """
     if isinstance(value, str):
-        text = value.strip().replace("−", "-")
-        match = _NUMBER.fullmatch(text)
-        if match and Fraction(match[2] or 1):
-            return Fraction(match[1]) / Fraction(match[2] or 1)
-        hint = f"; write {text.replace(',', '.')}" if re.fullmatch(r"-?\d+,\d+", text) else ""
-        raise ParameterError(f"{name} must be a finite number like 2, 0.5 or 1/3, not {value[:40]!r}{hint}")
+        return _from_text(value, name)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         parts: tuple[Any, Any] = (value.numerator, value.denominator)
         return Fraction(*(int(part() if callable(part) else part) for part in parts))  # Sage's are methods
@@ -44,19 +45,48 @@ def rational(value: Any, name: str) -> Fraction:
     return Fraction(repr(number))
 
 
+def _from_text(typed: str, name: str) -> Fraction:
+    text = typed.strip().replace("−", "-")
+    match = _NUMBER.fullmatch(text)
+    if match and Fraction(match[2] or 1):
+        return Fraction(match[1]) / Fraction(match[2] or 1)
+    message = f"{name} must be one finite number like 2, 0.5 or 1/3, not {typed[:40]!r}"
+    if re.fullmatch(r"-?\d+,\d+", text) and not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):  # 1,000 is ambiguous
+        message += f"; if the comma is a decimal point, write {text.replace(',', '.')}"
+    raise ParameterError(message)
+
+
+def _multiple_of(step: Fraction, value: Any, name: str, kind: str) -> Fraction:
+    """Only one `kind` of number will do, so the message offers no other."""
+    try:
+        number = rational(value, name)
+    except ParameterError:
+        raise ParameterError(f"{name} must be one {kind}, not {value!r:.40}") from None
+    if number % step:
+        raise ParameterError(f"{name} must be a {kind}, not {value!s:.40}")
+    return number
+
+
 def integer(value: Any, name: str, least: int = 0, most: int = 10**9) -> int:
     """A whole number between `least` and `most`.
 
     >>> integer("12", "the cutoff")
     12
     """
-    number = rational(value, name)
-    if number.denominator != 1:
-        raise ParameterError(f"{name} must be a whole number, not {value}")
+    number = value if type(value) is int else int(_multiple_of(Fraction(1), value, name, "whole number"))
     if not least <= number <= most:
         bound = f"at least {least}" if number < least else f"at most {most}"
         raise ParameterError(f"{name} must be {bound}, not {value!s:.40}")
-    return int(number)
+    return number
+
+
+def half_integer(value: Any, name: str) -> Fraction:
+    """A multiple of 1/2, as a spin is.
+
+    >>> half_integer("1.5", "the spin")
+    Fraction(3, 2)
+    """
+    return _multiple_of(Fraction(1, 2), value, name, "whole or half number, such as 1 or 3/2")
 
 
 def real(value: Any, name: str, positive: bool = False) -> float:
@@ -80,6 +110,7 @@ def listed(values: Any) -> list[Any]:
 
 
 def integers(values: Any, name: str, least: int = 0, most: int = 10**9) -> tuple[int, ...]:
+    """Each of the `listed` values as an `integer`."""
     return tuple(integer(value, name, least, most) for value in listed(values))
 
 
@@ -90,14 +121,16 @@ def grid(values: Any, name: str) -> list[Fraction]:
     ['0', '1/2', '1']
     """
     if isinstance(values, str) and ":" in values:
-        if len(parts := values.split(":")) != 3:
+        parts = values.split(":")
+        if len(parts) != 3:
             raise ParameterError(f"a range for {name} is start:stop:count, as in 0:1:11, not {values[:40]!r}")
-        start, stop = rational(parts[0], name), rational(parts[1], name)
+        start, stop = (rational(end, name) for end in parts[:2])
         count = integer(parts[2], f"the count in a range for {name}", 1, 100_000)
         values = [start + (stop - start) * Fraction(j, max(count - 1, 1)) for j in range(count)]
-    if not (items := [rational(value, name) for value in listed(values)]):
+    items = [rational(value, name) for value in listed(values)]
+    if not items:
         raise ParameterError(f"give at least one number for {name}")
-    real(max(map(abs, items)), name)
+    real(max(map(abs, items)), name)  # refuses what is too large for floats
     return items
 
 

@@ -6,18 +6,25 @@ is safe (Sage's `@parallel` forks), callers may be threads themselves, and Ctrl-
 
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from .cgroups import granted_cores
 from .machine_code import keep_on_disk
+from .numbers import Array
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_share: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -42,14 +49,27 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
 
 
 def thread_count() -> int:
-    """NUMBA_NUM_THREADS if it is set, and else the cores that the CPU affinity and the cgroups allow."""
+    """A worker's share; or NUMBA_NUM_THREADS if it is set; or the cores that the CPU affinity and the cgroups allow."""
+    share = _share.get()
+    if share is not None:
+        return share
     threads = numba.config.NUMBA_NUM_THREADS
     return threads if "NUMBA_NUM_THREADS" in os.environ else int(min(threads, granted_cores()))
 
 
+@contextmanager
+def thread_share(count: int) -> Iterator[None]:
+    """Use this many threads within the block: a worker's part of what its machine has."""
+    token = _share.set(count)
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
+
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="sage_schur")
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="sage_schur")
 
 
 if hasattr(os, "register_at_fork"):
@@ -76,7 +96,8 @@ def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[R
         finally:
             waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
-    helpers = [_pool().submit(drain) for _ in range(min(thread_count(), len(tasks)) - 1)]
+    threads = thread_count()
+    helpers = [_pool(threads).submit(copy_context().run, drain) for _ in range(min(threads, len(tasks)) - 1)]
     try:
         drain()
     finally:
@@ -95,3 +116,17 @@ def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:
     """
     length = max(1, int(length))
     return [(begin, min(begin + length, int(stop))) for begin in range(start, stop, length)]
+
+
+def balanced_spans(work: Array, per_task: float) -> list[tuple[int, int]]:
+    """Cut range(len(work)) into spans, none empty, whose `work` adds up to about `per_task`.
+
+    A span passes `per_task` by less than the work of its last item. Only an empty `work` gives no spans.
+
+    >>> balanced_spans(np.array([1, 1, 8, 0, 2, 1, 1]), 2)
+    [(0, 2), (2, 3), (3, 5), (5, 7)]
+    """
+    work_before = np.cumsum(work, dtype=float) - work
+    task_of_item = work_before // per_task
+    begins = np.flatnonzero(np.diff(task_of_item, prepend=-1))
+    return list(pairwise([*begins.tolist(), len(work)]))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cluster.parcel import Outcome
+from ..cluster.worker import Outcome
 from ..errors import SchurError
 from ..physics.convergence import converge
 from ..physics.spectrum import spectrum

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ..support.text import encodings, harmless
+from ..support.files import encodings, harmless
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 1_000_000  # characters from the top

@@ -15,8 +15,8 @@ import numpy as np
 from .. import __version__
 from ..basis.charges import charge_requests
 from ..cluster.connection import worker_count
-from ..cluster.parcel import Outcome, attempt
-from ..cluster.workers import worker_pool
+from ..cluster.pool import worker_pool
+from ..cluster.worker import Outcome, attempt
 from ..cosets.matrix import SymbolicMatrix
 from ..cosets.symbolic import symbolic_matrix
 from ..errors import ParameterError, SchurError, SchurWarning, TooLargeError, UnsupportedError
@@ -31,9 +31,8 @@ from ..space.system import Hamiltonian, Observables, System, named_observables
 from ..space.truncated import choose_engine
 from ..support.files import PathLike
 from ..support.memory import memory_limit
-from ..support.numbers import grid, integer, integers, real
+from ..support.numbers import Integer, Integers, Number, Numbers, grid, integer, integers, real
 from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
 from .identity import first_digest, job_digest, settings
 from .job import OPTIONS_THAT_VARY, SIZES, Job, Values, plain, point_of
 from .point import Point

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..cluster.version import full_version
+from ..cluster.worker import full_version
 from ..errors import FileError, ParameterError
-from ..support.files import FORMAT_VERSION, PathLike, atomic_write, check_version, check_writable, is_stream
-from ..support.pace import Pace
-from ..support.text import read_bytes, typed_number
+from ..support.archive import FORMAT_VERSION, check_version
+from ..support.files import PathLike, atomic_write, check_writable, is_stream, read_bytes, typed_number
+from ..support.progress import Pace
 from .identity import digest
 from .point import Point, among_level_columns, level_columns, level_fields
 from .sheet import Row, Sheet

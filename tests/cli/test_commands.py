@@ -137,7 +137,7 @@ def test_no_convergence_prints_what_it_has_and_exits_with_1():
 
 
 def test_a_users_text_is_no_formula_in_a_spreadsheet(tmp_path):
-    from sage_schur.support.text import write_csv
+    from sage_schur.support.files import write_csv
 
     write_csv(tmp_path / "t.csv", ["=cmd()", "-1.5"], [["+tr(X)", "@x"]])
     assert (tmp_path / "t.csv").read_text() == "'=cmd(),-1.5\n'+tr(X),'@x\n"

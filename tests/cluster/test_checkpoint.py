@@ -13,9 +13,14 @@ from running import python
 import sage_schur as ss
 from sage_schur.cluster import checkpoint
 from sage_schur.cluster.run import current_run, running
-from sage_schur.support import pace
+from sage_schur.support import progress
+from sage_schur.support.archive import read_archive
 
 JOB = {"command": "test", "space": {"N": 2, "degrees": (1, 2)}}
+
+
+def stored(path):
+    return read_archive(path)[0]["content"]["mapping"]
 
 
 def never():
@@ -73,7 +78,7 @@ def test_saving_takes_at_most_a_twentieth_of_the_time_and_not_much_less(tmp_path
     def spend(kind, amount):
         spent[kind] += amount
 
-    monkeypatch.setattr(pace, "time", type("Clock", (), {"monotonic": lambda: sum(spent.values())}))
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: sum(spent.values())}))
     monkeypatch.setattr(checkpoint, "write_archive", lambda *_: spend("saving", 2))
     with running(JOB, None, None, tmp_path / "c") as run:
         for j in range(1000):
@@ -98,7 +103,7 @@ def test_a_programs_own_handler_runs_after_the_save(tmp_path, monkeypatch):
     seen = []
 
     def handler(*_):
-        seen.append(checkpoint.Checkpoint(tmp_path / "c", JOB).entries)
+        seen.append(stored(tmp_path / "c"))
 
     before = signal.signal(signal.SIGTERM, handler)
     try:
@@ -114,12 +119,11 @@ IN_MID_WRITE = f"""
 import signal, sys, numpy as np
 from sage_schur.cluster import checkpoint
 checkpoint._WRITING = 1e9
-saved = checkpoint.Checkpoint(sys.argv[1], {JOB})
 write = np.lib.format.write_array
 def interrupted(file, array, **options):
     write(file, array, **options)
     signal.raise_signal(int(sys.argv[2]))
-with saved.kept():
+with checkpoint.open_checkpoint(sys.argv[1], {JOB}) as saved:
     saved.put("first", 1)
     np.lib.format.write_array = interrupted
     saved.put("second", np.arange(9))
@@ -131,5 +135,6 @@ with saved.kept():
 def test_a_signal_in_mid_write(tmp_path, number, kept):
     result = python("-c", IN_MID_WRITE, tmp_path / "c", int(number), check=False)
     assert (result.returncode, result.stdout, result.stderr) == (-number, "", "")
-    assert list(checkpoint.Checkpoint(tmp_path / "c", JOB).entries) == kept
+    with checkpoint.open_checkpoint(tmp_path / "c", JOB) as saved:
+        assert list(saved.entries) == kept
     assert os.listdir(tmp_path) == ["c"]

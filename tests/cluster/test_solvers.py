@@ -14,7 +14,7 @@ import sage_schur as ss
 from sage_schur.cluster import checkpoint, run, split
 from sage_schur.physics import bps, eigenpairs, sector_solver
 from sage_schur.physics.dynamics import propagation
-from sage_schur.support.files import read_archive
+from sage_schur.support.archive import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
 MODEL = "yang-mills -N 2 --cutoff 11"

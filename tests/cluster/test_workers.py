@@ -13,9 +13,8 @@ from distributed import LocalCluster
 from running import answer, assert_close, command, python
 
 import sage_schur as ss
-from sage_schur.cluster import connection
-from sage_schur.cluster.version import full_version
-from sage_schur.cluster.workers import Held, worker_pool
+from sage_schur.cluster.pool import SharedData, worker_pool
+from sage_schur.cluster.worker import full_version
 from sage_schur.errors import ClusterError
 from sage_schur.support.memory import memory_limit
 
@@ -43,7 +42,7 @@ def test_workers_on_one_machine_share_its_memory(scheduler):
 def test_a_part_stays_on_its_worker_until_that_dies(scheduler, client):
     data = bytes(10**6)  # large enough to be sent apart from the task
     with worker_pool(None, scheduler) as pool:
-        parts = [Held([]), Held([0])]
+        parts = [SharedData([]), SharedData([0])]
         first, second = (list(pool.on_each(chores.count_calls, parts, [data] * 2)) for _ in range(2))
         assert first[0][0] != first[1][0]
         assert second == [(first[0][0], [10**6] * 2), (first[1][0], [0, 10**6, 10**6])]
@@ -69,7 +68,7 @@ def test_a_task_that_kills_its_workers_fails_alone(scheduler):
     assert {j: outcome.result() for j, outcome in outcomes.items()} == {j: j**2 for j in range(12) if j != 1}
 
 
-@pytest.mark.parametrize("module, name", [("sage_schur", "__version__"), ("sage_schur.cluster.version", "_SOURCE")])
+@pytest.mark.parametrize("module, name", [("sage_schur", "__version__"), ("sage_schur.cluster.worker", "_SOURCE")])
 def test_a_worker_of_another_version_is_refused(scheduler, client, tmp_path, module, name):
     def swap(value):
         from importlib import import_module
@@ -117,7 +116,7 @@ def test_a_scheduler_with_no_workers(monkeypatch):
 
 
 def test_local_workers_share_memory_and_cores(monkeypatch):
-    monkeypatch.setattr(connection, "thread_count", lambda: 7)
+    monkeypatch.setattr("sage_schur.cluster.pool.thread_count", lambda: 7)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     with worker_pool(2, None, "3GB") as pool:
         assert [outcome.result() for _, outcome in pool.map(chores.resources, None, [0, 1])] == [(1.5e9, 3)] * 2

@@ -13,7 +13,7 @@ from running import DATA
 
 import sage_schur as ss
 from sage_schur.cluster import checkpoint
-from sage_schur.support.files import read_archive
+from sage_schur.support.archive import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.SchurWarning")  # these cutoffs are low
 FOLDER = DATA / "released2"
