@@ -1,62 +1,152 @@
-"""How much a result feels the cutoff: the probability on the levels where the cutoff makes a difference."""
+"""How much a result feels the cutoff: the probability near it, and the gaps that it may have opened."""
+
+from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import TruncationWarning
+from ..solvers.davidson import Eigenpairs
 from ..space.system import System
 from ..space.truncated import Sector
 from ..support.numbers import Array
-from .scale import zero_within
+from .scale import EnergyScale, zero_within
 
 NOTICEABLE = 1e-3
-_NOISE = 1e-18  # the square of an iteration's error in a unit vector
+_WEIGHT_NOISE = 1e-18  # the square of an iteration's error in a unit vector
 _SHORT_TIME = 10  # over the unit of energy; from then on, the small shifts of the levels add up in the phases
 _PROBES = 24
+_DEGENERATE = 1e-9  # of the spacing of the levels
 
 
-class Edge:
-    """The levels from `first` up to the cutoff."""
+class TopLevels(NamedTuple):
+    """The levels Σ w n of the basis from `first` up to the cutoff. There are none if `first` is infinite."""
 
-    def __init__(self, first: float) -> None:
-        self.first = first
+    first: float = np.inf
 
     @staticmethod
-    def of_motion(system: System) -> "Edge":
+    def of_motion(system: System) -> TopLevels:
         """Those from which H leads past the cutoff, and at least the last two. None if H conserves the level."""
         if not (system.space.is_truncated and system.rises):
-            return Edge(np.inf)
-        return Edge(system.space.cutoff + 1 - max(2, *system.rises))
+            return TopLevels()
+        return TopLevels(system.space.cutoff + 1 - max(2, *system.rises))
 
     @staticmethod
-    def of_ensemble(system: System, is_ground: bool = False) -> "Edge":
+    def of_ensemble(system: System, is_ground: bool = False) -> TopLevels:
         """Those, and the levels whose weight stands for that of the missing states.
 
         Under a conserved level, weight on the lowest one shows nothing of the sort, unless a trace has no other.
         """
         space = system.space
         if not space.is_truncated:
-            return Edge(np.inf)
+            return TopLevels()
         first = space.cutoff + 1 - 2 * space.matrices.heaviest_weight
         if system.rises:
-            return Edge(min(first, Edge.of_motion(system).first))
-        occupied = [sector.levels[0] for sector in system.sectors]  # some levels have labels, but no state
-        lowest, highest = min(occupied), max(occupied)
-        return Edge(max(min(first, highest), lowest + (is_ground or highest > lowest)))
+            return TopLevels(min(first, TopLevels.of_motion(system).first))
+        occupied = [sector.levels[0] for sector in system.sectors]  # some levels have entries, but no state
+        lowest = min(occupied)
+        highest = max(occupied)
+        if is_ground or highest > lowest:
+            lowest += 1
+        return TopLevels(max(min(first, highest), lowest))
 
-    def labels(self, sector: Sector) -> Array:
+    def mask(self, sector: Sector) -> Array:
         """Which entries of the sector lie there."""
         return sector.levels >= self.first
 
     def weights(self, sector: Sector, vectors: Array) -> Array:
         """The squared norm of each column there."""
-        return np.sum(abs(vectors[self.labels(sector)]) ** 2, axis=0)
+        return np.sum(abs(vectors[self.mask(sector)]) ** 2, axis=0)
+
+
+def cutoff_errors(system: System, scale: EnergyScale, sector: Sector, heights: Array, vectors: Array) -> Array:
+    """About how far each eigenvalue would still fall with no cutoff, erring on the high side. It takes one product.
+
+    Without its part u on the top levels, an eigenvector's energy rises by about a = ⟨u|H − E|u⟩: that much was
+    gained by the last step of the cutoff. Twice as many levels give b, the gain of two steps. The estimate is the
+    largest of a/4; of 3a²/b, for a slow fall; and of b/40, lest a be small by accident.
+    """
+    top = TopLevels.of_motion(system)
+    if np.isinf(top.first):
+        return np.zeros(len(heights))
+    wider = TopLevels(2 * top.first - system.space.cutoff - 1)
+    parts = np.hstack([vectors * levels.mask(sector)[:, None] for levels in (top, wider)])
+    residuals = scale.action(sector) @ parts - parts * np.tile(heights, 2)
+    a, b = np.split(abs(np.einsum("ij,ij->j", parts.conj(), residuals)), 2)
+    slowness = np.divide(a, b, out=np.zeros_like(a), where=b > a)  # else two steps reach below the state itself
+    return np.max([a / 4, 3 * a * slowness, b / 40], axis=0)
+
+
+class Gap(NamedTuple):
+    """Two levels that are closer than the cutoff's `error`. Their heights lack the offset of the `EnergyScale`."""
+
+    lower: float
+    upper: float
+    error: float
+    offset: float
+    resolution: float  # heights this close are those of one level
+
+    @property
+    def size(self) -> float:
+        return self.upper - self.lower
+
+    def touches(self, height: float) -> bool:
+        """Whether one of its two levels lies at this height."""
+        return min(abs(height - self.lower), abs(height - self.upper)) <= self.resolution
+
+    def __str__(self) -> str:
+        return (
+            f"the level at {self.offset + self.lower:.8g} has another only {self.size:.2g} above it, and the cutoff's "
+            f"error may be {self.error:.2g}, so they may be one degenerate level that the cutoff has split"
+        )
+
+
+def unresolved_gaps(
+    system: System, scale: EnergyScale, solved: Iterable[tuple[Sector, Eigenpairs]], top: float
+) -> list[Gap]:
+    """The pairs of distinct levels that the cutoff may have split, the lower of them no higher than `top`.
+
+    Each of the `solved` sectors should include its first level above `top`. The gaps come in ascending order.
+    Levels a whole unit of energy apart are taken as distinct, so most spectra need no product with H.
+    """
+    solved = list(solved)
+    if np.isinf(TopLevels.of_motion(system).first):
+        return []
+    spacing = min([scale.unit, *(pairs.unit for _, pairs in solved if pairs.unit)])
+    counts = [int(np.sum(pairs.energies < top + scale.unit)) for _, pairs in solved]
+    heights = np.concatenate([pairs.energies[:count] for (_, pairs), count in zip(solved, counts)])
+    noise = np.concatenate([pairs.errors[:count] for (_, pairs), count in zip(solved, counts)])
+    resolution = _DEGENERATE * spacing + 2 * noise[heights <= top].max(initial=0)
+    ladder = np.sort(heights)
+    distinct = ladder[np.diff(ladder, prepend=-np.inf) > resolution]  # the lowest member of each level
+    if not (np.diff(distinct) < scale.unit).any():
+        return []
+
+    errors = np.concatenate(
+        [
+            cutoff_errors(system, scale, sector, pairs.energies[:count], pairs.vectors[:, :count])
+            for (sector, pairs), count in zip(solved, counts)
+            if count
+        ]
+    )
+    level_errors = np.zeros(len(distinct))
+    np.maximum.at(level_errors, np.searchsorted(distinct, heights, "right") - 1, errors)
+    gaps = []
+    for j in np.flatnonzero(distinct <= top + resolution):
+        # The truncated levels are upper bounds, so the upper one's error closes a gap. Either may be underestimated.
+        larger = np.maximum(level_errors[j], level_errors[j + 1 :])
+        for upper, error in zip(distinct[j + 1 :], larger):
+            if upper - distinct[j] < min(error, scale.unit):
+                gaps.append(Gap(float(distinct[j]), float(upper), float(error), scale.offset, float(resolution)))
+    return gaps
 
 
 def as_weight(weights: Array) -> Array:
     """A probability, without the noise."""
-    return zero_within(np.clip(np.real(weights), 0, 1), _NOISE)
+    return zero_within(np.clip(np.real(weights), 0, 1), _WEIGHT_NOISE)
 
 
 def probe_times(end: float) -> Array:
@@ -73,7 +163,8 @@ def most_so_far(times: Array, probes: Array, weights: Array) -> Array:
     result = np.zeros(len(times))
     for sign in (1, -1):
         order = np.argsort(sign * probes)
-        order, asked = order[sign * probes[order] >= 0], sign * times >= 0
+        order = order[sign * probes[order] >= 0]
+        asked = sign * times >= 0
         passed = np.searchsorted(sign * probes[order], sign * times[asked], "right")
         result[asked] = np.maximum.accumulate(weights[order])[passed - 1]
     return result

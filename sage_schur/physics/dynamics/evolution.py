@@ -18,7 +18,7 @@ from ...support.files import PathLike
 from ...support.numbers import Array, real, reals
 from ...support.progress import progress
 from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import Edge, as_weight, most_so_far, probe_times, warn_at_cutoff
+from ..cutoff_weight import TopLevels, as_weight, most_so_far, probe_times, warn_at_cutoff
 from ..observables import note_leaving
 from ..scale import EnergyScale, zero_within
 from ..tables import heading, means
@@ -102,7 +102,7 @@ def evolve(
     tolerance = real(tolerance, "the tolerance", positive=True)
     system, start, lost, text = prepare_with_state(hamiltonian, options, initial, list(observables.values()))
     truncated = {name: system.truncate(source) for name, source in observables.items()}
-    scale, edge, rate = EnergyScale(system), Edge.of_motion(system), tolerance / (2 * abs(times).max() or 1)
+    scale, edge, rate = EnergyScale(system), TopLevels.of_motion(system), tolerance / (2 * abs(times).max() or 1)
     asked = {"times": times.tolist(), "initial state": _outline(start), "tolerance": tolerance}
     with solving("evolve", system, truncated, workers, scheduler, checkpoint, **asked) as run:
         # The state may touch the cutoff and come back between two of the times asked for. A checkpoint needs stops too.

@@ -17,7 +17,7 @@ from ...support.memory import require_memory
 from ...support.numbers import Array, integer, starts
 from ...support.progress import progress
 from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import NOTICEABLE, Edge, as_weight, warn_at_cutoff
+from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
 from ..scale import EnergyScale
 from ..tables import heading
 from .initial import prepare_with_state
@@ -88,10 +88,10 @@ def lanczos_coefficients(
     """
     options, count = model_options(locals()), integer(count, "the number of coefficients", 1)
     system, start, lost, text = prepare_with_state(hamiltonian, options, initial, [])
-    scale, edge = EnergyScale(system), Edge.of_motion(system)
+    scale, edge = EnergyScale(system), TopLevels.of_motion(system)
     sectors = [sector for sector in system.sectors if start[sector.positions].any()]
     actions, at = [scale.action(sector) for sector in sectors], starts([sector.size for sector in sectors])
-    dimension, on_edge = sum(s.dimension for s in sectors), np.concatenate([edge.labels(s) for s in sectors])
+    dimension, on_edge = sum(s.dimension for s in sectors), np.concatenate([edge.mask(s) for s in sectors])
     steps = min(count, dimension) + 1  # one more shows whether the chain goes on
     require_memory(32.0 * (steps + 8) * at[-1], f"keeping {steps:,} vectors", "ask for fewer", system.space.max_memory)
 

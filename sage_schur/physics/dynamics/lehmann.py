@@ -12,7 +12,7 @@ from ...space.channels import channels_of
 from ...space.system import Observable, System
 from ...space.truncated import Sector, TruncatedOperator
 from ...support.numbers import Array
-from ..cutoff_weight import Edge, as_weight
+from ..cutoff_weight import TopLevels, as_weight
 from ..levels.lowest import Levels
 from ..observables import ROUNDING
 from ..scale import EnergyScale
@@ -66,7 +66,7 @@ class LehmannSum:
     def _description(self, **facts: Any) -> dict[str, Any]:
         return facts | ({"matrix": True} if isinstance(self._read, Matrix) else {})
 
-    def _known(self, routes: list[Route], states: list[States], beta: float, top: Edge, exact: bool) -> Array:
+    def _known(self, routes: list[Route], states: list[States], beta: float, top: TopLevels, exact: bool) -> Array:
         """The tallies, then ⟨O⟩ − centre for each route, then the values."""
         sums = np.zeros(_TALLIES + len(routes) + len(self._at_zero), complex)
         weights = [np.exp(-beta * part.excitations) for part in states]
@@ -118,7 +118,7 @@ class LehmannSum:
             vectors = np.array([found.vector(level) for level in found.levels if level.sector == j]).T
             states.append(States(found.sectors[j], np.zeros(vectors.shape[1]), vectors))
         routes = self._routes(found.scale, found.levels[0].height)
-        sums = self._known(routes, states, 0.0, Edge.of_ensemble(self._system, is_ground=True), False)
+        sums = self._known(routes, states, 0.0, TopLevels.of_ensemble(self._system, is_ground=True), False)
         error = max(found.pairs_for(level).state_errors[level.rank] for level in found.levels)
         return Outcome(
             self._connected(sums),
@@ -131,7 +131,7 @@ class LehmannSum:
         )
 
     def at_temperature(self, beta: float, method: str, samples: Any, seed: Any) -> Outcome:
-        system, top = self._system, Edge.of_ensemble(self._system)
+        system, top = self._system, TopLevels.of_ensemble(self._system)
         targets = [sector for channel in self._channels for sector in channel.target.sectors]
         exact = method == "exact" or (method == "auto" and all(map(is_small, [*system.sectors, *targets])))
         ensemble = Ensemble(system, system.sectors, [exact] * len(system.sectors), samples, seed)
@@ -169,7 +169,7 @@ class LehmannSum:
         return float(as_weight(np.array(lost / (kept + lost))))
 
     def _sampled(
-        self, routes: list[Route], shell: Shell, ground: float, beta: float, top: Edge, starts: Array
+        self, routes: list[Route], shell: Shell, ground: float, beta: float, top: TopLevels, starts: Array
     ) -> Array:
         """The sums of `_known`, a row for each random vector r, as ⟨φ|…|φ⟩ with φ = e^{−βx/2} r."""
         exponents = [beta, *(beta + z for z in self._reach if z.imag), *(beta - z.real for z in self._reach)]
@@ -185,7 +185,7 @@ class LehmannSum:
         squares = np.zeros((3, len(firsts)))
         for number, route in enumerate(routes):
             squares += route.squares(route.images(sector, phi))
-            sums[_FROM_TOP] += route.squares(route.images(sector, phi * top.labels(sector)[:, None]))[0]
+            sums[_FROM_TOP] += route.squares(route.images(sector, phi * top.mask(sector)[:, None]))[0]
             sums[_TALLIES + number] = route.means(sector, phi) - route.centre * sums[_Z]
             for j, lines in route.from_random(sector, starts, firsts):
                 sums[_TALLIES + len(routes) :, j] += self._functional(lines)

@@ -11,7 +11,7 @@ from ...space.system import System
 from ...space.truncated import Sector
 from ...support.linear import images_of
 from ...support.numbers import Array
-from ..cutoff_weight import Edge
+from ..cutoff_weight import TopLevels
 
 _FAINT = 1e-5  # a share on the edge
 
@@ -20,7 +20,7 @@ class Overflow:
     """Of an operator or a matrix, on the states of a system."""
 
     def __init__(self, system: System, operator: Any) -> None:
-        self._space, self._edge, self._has_room = system.space, Edge.of_motion(system), True
+        self._space, self._edge, self._has_room = system.space, TopLevels.of_motion(system), True
         try:
             channels = channels_of(system, operator, headroom=True) if system.space.is_truncated else []
         except (TooLargeError, UnsupportedError):

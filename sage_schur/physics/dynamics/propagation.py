@@ -15,7 +15,7 @@ from ...support.linear import Action
 from ...support.memory import memory_limit
 from ...support.numbers import Array
 from ...support.tall import serial_blas
-from ..cutoff_weight import Edge
+from ..cutoff_weight import TopLevels
 from ..levels.eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs
 from ..observables import accuracy_of_means
 from ..scale import EnergyScale, zero_within
@@ -107,7 +107,9 @@ class Journey:
     `rate` is the error allowed in a unit of time.
     """
 
-    def __init__(self, system: System, scale: EnergyScale, edge: Edge, start: Array, stops: Array, rate: float) -> None:
+    def __init__(
+        self, system: System, scale: EnergyScale, edge: TopLevels, start: Array, stops: Array, rate: float
+    ) -> None:
         self._size, self._scale, self._edge, self._start, self._rate = system.space.size, scale, edge, start, rate
         self._sectors, self._stops = [s for s in system.sectors if start[s.positions].any()], stops
 

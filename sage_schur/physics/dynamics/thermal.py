@@ -18,7 +18,7 @@ from ...support.linear import Action, images_of
 from ...support.numbers import Array, integer
 from ...support.progress import progress
 from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import Edge, as_weight, warn_at_cutoff
+from ..cutoff_weight import TopLevels, as_weight, warn_at_cutoff
 from ..observables import accuracy_of_means, note_leaving
 from ..scale import operator_unit, zero_within
 from ..tables import heading, means
@@ -107,7 +107,7 @@ def thermal(
     asked["samples"] = None if samples is None else integer(samples, "the number of samples", 2, 10**5)
     with solving("thermal", system, dict(zip(observables, truncated)), workers, scheduler, checkpoint, **asked):
         ensemble = Ensemble(system, list(copies), exact, samples, seed)
-        top = Edge.of_ensemble(system)
+        top = TopLevels.of_ensemble(system)
         parts = [copies[s.sector] * _known_sums(s, ensemble, betas, top, truncated) for s in ensemble.shells]
         known, noise = np.split(np.sum(parts, axis=0), [4 + len(truncated)])
         sampled = _Sampler(ensemble, betas, top, truncated).sums(list(copies.values()))
@@ -150,7 +150,7 @@ class _Sampler(NamedTuple):
 
     ensemble: Ensemble
     betas: Array
-    top: Edge
+    top: TopLevels
     observables: list[TruncatedOperator]
 
     def of_batch(self, batch: Batch) -> tuple[Array, bool]:
@@ -186,7 +186,7 @@ def _accurate(krylov: Krylov, tau: float, ground: float, floor: float) -> bool:
 
 
 def _known_sums(
-    shell: Shell, ensemble: Ensemble, betas: Array, top: Edge, observables: list[TruncatedOperator]
+    shell: Shell, ensemble: Ensemble, betas: Array, top: TopLevels, observables: list[TruncatedOperator]
 ) -> Array:
     """tr e^{−βx} times 1, x, x², the projector on `top`, and each observable, where x = H − E₀.
 
@@ -202,7 +202,7 @@ def _known_sums(
 
 
 def _sampled_sums(
-    krylov: Krylov, shell: Shell, ensemble: Ensemble, betas: Array, top: Edge, observables: list[Action]
+    krylov: Krylov, shell: Shell, ensemble: Ensemble, betas: Array, top: TopLevels, observables: list[Action]
 ) -> Array:
     """The same sums, as ⟨φ|…|φ⟩ with φ = e^{−βx/2} r."""
     x = np.maximum(ensemble.excitations(krylov.energies), 0)

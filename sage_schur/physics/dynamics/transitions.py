@@ -12,7 +12,7 @@ from ...space.system import System
 from ...space.truncated import Sector
 from ...support.linear import images_of
 from ...support.numbers import Array
-from ..cutoff_weight import Edge
+from ..cutoff_weight import TopLevels
 from ..levels.eigenpairs import DENSE_SIZE, all_eigenpairs
 from ..scale import EnergyScale, operator_unit
 from .ensemble import BATCH, is_small, most_steps
@@ -34,7 +34,7 @@ class Route:
         self._channel, self._ground, self._reach = channel, ground, reach
         target, self._source = channel.target, system.space
         self._scale = scale if target is system else EnergyScale(target, like=scale)
-        self._edge = Edge.of_motion(target) if system.space.is_truncated else Edge(np.inf)
+        self._edge = TopLevels.of_motion(target) if system.space.is_truncated else TopLevels()
         self._action, self._leaving = cache(self._scale.action), cache(channel.leaving)
         self._staying = cache(channel.staying)
         self.sectors = target.sectors
@@ -73,7 +73,7 @@ class Route:
             bound = (SAMPLED_ACCURACY if keep_basis else _ACCURACY) * krylov.length
             return all(krylov.error(z, min(self._ground, krylov.energies[0])) <= bound for z in self._reach)
 
-        steps, watch = most_steps(sector, keep_basis), None if keep_basis else sketch(self._edge.labels(sector))
+        steps, watch = most_steps(sector, keep_basis), None if keep_basis else sketch(self._edge.mask(sector))
         results = lanczos(self._action(sector), starts, enough, steps, keep_basis, sector.project, watch=watch)
         self.converged &= all(map(enough, results))
         return results
@@ -92,7 +92,7 @@ class Route:
                     self.dense[sector] = all_eigenpairs(sector, self._action(sector), self._scale.unit)
                 pairs = self.dense[sector]
                 after, amplitudes = pairs.energies - self._ground, pairs.vectors.conj().T @ part
-                seen.add(before, after, amplitudes, pairs.vectors[self._edge.labels(sector)])
+                seen.add(before, after, amplitudes, pairs.vectors[self._edge.mask(sector)])
                 yield Transitions(before, after, abs(amplitudes.T) ** 2)
                 continue
             for x, krylov in zip(before[live, None], self._sequences(sector, part[:, live], False)):

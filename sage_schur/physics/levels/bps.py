@@ -24,7 +24,7 @@ from ...support.memory import memory_limit, require_memory
 from ...support.numbers import Array
 from ...support.progress import progress
 from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import Edge
+from ..cutoff_weight import TopLevels
 from ..scale import EnergyScale
 from ..tables import heading
 from .eigenpairs import dense_matrix, sector_eigenpairs
@@ -95,9 +95,9 @@ def _text(charges: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in charges.items())
 
 
-def _count(sector: Sector, scale: EnergyScale, edge: Edge, report: Callable[[float], None]) -> _Count:
+def _count(sector: Sector, scale: EnergyScale, edge: TopLevels, report: Callable[[float], None]) -> _Count:
     """A block of k random vectors finds up to k copies of a level. So once one of k is not zero, none is lost."""
-    H, is_cut, limit = scale.action(sector), bool(edge.labels(sector).any()), sector.space.max_memory
+    H, is_cut, limit = scale.action(sector), bool(edge.mask(sector).any()), sector.space.max_memory
     number = 8.0 * (1 + H.is_complex)
 
     def zero_up_to(errors: Array) -> Array:
@@ -122,12 +122,12 @@ def _count(sector: Sector, scale: EnergyScale, edge: Edge, report: Callable[[flo
     return _judged(sector, energies, zero, max(_CLEAR_GAP, lift) * scale.unit, pairs.converged)
 
 
-def _count_one(shared: tuple[list[Sector], EnergyScale, Edge], j: int) -> _Count:
+def _count_one(shared: tuple[list[Sector], EnergyScale, TopLevels], j: int) -> _Count:
     sectors, scale, edge = shared
     return _count(sectors[j], scale, edge, lambda _: None)
 
 
-def _counts(sectors: list[Sector], scale: EnergyScale, edge: Edge) -> dict[int, _Count]:
+def _counts(sectors: list[Sector], scale: EnergyScale, edge: TopLevels) -> dict[int, _Count]:
     """By family. Where there are several, a worker takes each dense one whole, since LAPACK cannot be split."""
     run, names = current_run(), [step_name(sector, "count") for sector in sectors]
     whole = [
@@ -206,7 +206,7 @@ def bps(
     [(3, 2, 6.0)]
     """
     system = prepare(hamiltonian, model_options(locals()))
-    scale, edge = EnergyScale(system), Edge.of_motion(system)
+    scale, edge = EnergyScale(system), TopLevels.of_motion(system)
     firsts = {sector.family: sector for sector in reversed(system.sectors)}  # a family shares one spectrum
     with solving("bps", system, {}, workers, scheduler, checkpoint):
         counts = _counts(sorted(firsts.values(), key=lambda sector: sector.size), scale, edge)  # a refusal comes soon

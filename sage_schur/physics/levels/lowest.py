@@ -14,7 +14,7 @@ from ...space.state import State
 from ...space.system import System
 from ...support.numbers import Array
 from ...support.progress import progress
-from ..cutoff_weight import Edge
+from ..cutoff_weight import TopLevels
 from ..scale import EnergyScale
 from .eigenpairs import Request, SectorSolver
 
@@ -134,7 +134,7 @@ class Levels:
         """The solution that gave a level its energy."""
         return self.solved[self._families[self.sectors[level.sector].family][0]]
 
-    def weights_on(self, edge: Edge) -> Array:
+    def weights_on(self, edge: TopLevels) -> Array:
         """The probability of each level's state there. Copies of a sector share it."""
         weights = {j: edge.weights(self.sectors[j], pairs.vectors) for j, pairs in self.solved.items()}
         firsts = (self._families[self.sectors[level.sector].family][0] for level in self.levels)

@@ -20,7 +20,7 @@ from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.numbers import Array, integer, real
 from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import Edge, as_weight
+from ..cutoff_weight import TopLevels, as_weight
 from ..observables import note_leaving, on_levels
 from ..tables import heading, means
 from .lowest import Levels
@@ -195,6 +195,6 @@ def solve(
         system.method(solver="block Davidson" if iterations else "dense", iterations=iterations),
         found,
         {name: np.array([sector.charges[name] for sector in sectors], float) for name in sectors[0].charges},
-        as_weight(found.weights_on(Edge.of_motion(system))[:k]),
+        as_weight(found.weights_on(TopLevels.of_motion(system))[:k]),
         np.array([level.error for level in levels]) + np.finfo(float).eps * abs(energies),
     )
