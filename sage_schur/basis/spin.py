@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import ParameterError, SectorError
-from ..models.catalogue import angular_momentum
+from ..models.catalogue import Rotations, angular_momentum
 from ..models.context import Context
 from ..models.reading import operator as read_operator
-from ..models.record import Rotations
 from ..operators.algebra import Operator
 from ..support.numbers import Array, integer, rational
 from .charges import Charge, as_charge, hopping

@@ -3,8 +3,7 @@
 from argparse import Namespace
 from textwrap import indent
 
-from ..models.catalogue import MODELS
-from ..models.record import Model
+from ..models.catalogue import MODELS, Model
 from .report import Report
 
 

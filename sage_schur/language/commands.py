@@ -1,4 +1,6 @@
-"""The LaTeX commands that the language knows, by what they do."""
+"""The LaTeX commands that the language knows, by what they do, and their spelling for Matplotlib."""
+
+import re
 
 from ..operators.names import GREEK
 
@@ -34,3 +36,25 @@ CURES |= dict.fromkeys(("langle", "expval", "ev"), "is not needed: give the oper
 CURES |= dict.fromkeys(("pm", "mp"), "has two readings; write + or -")
 CURES |= {"vec": r"hides a sum over indices; write it out, as in \sum_I \mathrm{Tr}\, X_I^2"}
 CURES |= dict.fromkeys(("exp", "log", "ln", "sin", "cos", "det", "prod"), "is not available: write a polynomial")
+
+
+_RENAMED = dict.fromkeys(TRACES, r"\mathrm{tr}\,") | dict.fromkeys(FRACTIONS, r"\frac")
+_RENAMED |= dict.fromkeys(WORDS - {"mathit", "textit"}, r"\mathrm") | {"dag": r"\dagger", "le": r"\leq"}
+_RENAMED |= dict.fromkeys((SIZES | IGNORED) - {*",;! ", "rm", "it", "bf", "cal", "quad"}, " ")
+_ARGUMENT = r"\s*(\{[^{}]*\}|\\[A-Za-z]+|\w)"
+
+
+def as_mathtext(latex: str) -> str:
+    r"""The same formula, with no $ around it. Nothing is expanded, and nothing is checked.
+
+    >>> print(as_mathtext(r"$\tfrac12\Tr\left(X^2\right)$"))
+    \frac{1}{2}\mathrm{tr}\, (X^2 )
+    """
+    text = re.sub(r"%.*|[$&~]|\\\\|\\(?:label|begin|end|tag)\{[^{}]*\}|\\(?:left|right)\.", " ", latex)
+    text = re.sub(r"\\([A-Za-z]+|.)", lambda match: _RENAMED.get(match[1], match[0]), text)
+    text = re.sub(rf"\\frac{_ARGUMENT}{_ARGUMENT}?", lambda m: r"\frac" + "".join(map(_braced, m.groups())), text)
+    return " ".join(text.split())
+
+
+def _braced(argument: str | None) -> str:
+    return "" if argument is None else argument if argument.startswith("{") else f"{{{argument}}}"

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from ..errors import ExpressionError, ParameterError
 from ..operators.matrices import permutation_cycles
-from .headers import read_header
-from .syntax import CLOSING, Cursor, Joint, Tree
+from .syntax import CLOSING, Cursor, Joint, Tree, read_header
 from .tokens import Token, name_tokens
 
 SYMBOL_KINDS = ("name", "letter", "parameter")

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from ..errors import ExpressionError, ParameterError
+from ..language.evaluation import MATRICES, PI_NAMES
 from ..language.indices import is_indexed_letter, missing_sum
 from ..language.parser import Reading, read
-from ..language.symbols import MATRICES, PI_NAMES
 from ..operators.algebra import Operator, as_scalar
 from ..operators.names import greek_spelling, normal_name, parameter_name
 from ..operators.scalars import Scalar

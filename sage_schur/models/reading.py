@@ -16,9 +16,8 @@ from ..operators.terms import MAX_MATRICES
 from ..support.numbers import integer
 from ..support.text import read_text
 from ..support.types import Integer
-from .catalogue import MODELS, Origin, model, model_bosons, model_name, with_origin
+from .catalogue import MODELS, Origin, Rotations, model, model_bosons, model_name, with_origin
 from .parameters import PI, as_values, given_names
-from .record import Rotations
 
 _ONE_WORD_MODELS = frozenset(name for name in MODELS if name.isalpha())
 _MODEL_WORDS = {"dag"} | {name.partition("-")[0] for name in MODELS}

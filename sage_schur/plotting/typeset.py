@@ -9,7 +9,7 @@ from functools import lru_cache
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 
-from ..language.mathtext import as_mathtext
+from ..language.commands import as_mathtext
 from ..operators.printing import Latex
 
 _TOKEN = re.compile(r"\*\*|\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+|[^\W\d]\w*|\S")

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.mathtext import MathTextParser
 
 import sage_schur as ss
-from sage_schur.language.mathtext import as_mathtext
+from sage_schur.language.commands import as_mathtext
 
 QUARTIC = "tr(P^2 + m^2*X^2)/2 + g*tr(X^4)/N"
 PAIR = "tr(P1^2 + P2^2)/2 + m^2*tr(X1^2 + X2^2)/2 - g^2*tr([X1,X2]^2)/2"
