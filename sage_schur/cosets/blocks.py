@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..groups import gap
-from ..groups.exact_rows import EXACT_BOXES
-from ..groups.tables import exact_table, floating_table, labels_of, spread
+from ..groups.tables import EXACT_BOXES, exact_table, floating_table, labels_of, spread
 from ..support.cache import cached_arrays
 from ..support.files import pack_numbers, unpack_numbers
 from ..support.numbers import Array
@@ -20,8 +19,7 @@ from ..young.cell_basis import Label
 from ..young.necklaces import classes_of
 from ..young.shapes import partitions
 from .character_sums import Polynomials, character_sums
-from .contraction import weights
-from .parts import Between, Degrees, Part, adjoint_part
+from .contraction import Between, Degrees, Part, adjoint_part, weights
 
 
 class Characters:

@@ -25,7 +25,7 @@ from ..support.types import Integer, Number, Numbers
 from ..young.cell_basis import Label, as_label
 from ..young.shapes import content_product, contents, hook_product
 from .blocks import Block
-from .parts import Degrees
+from .contraction import Degrees
 
 Source = str | Path | Operator
 

@@ -16,9 +16,8 @@ from ..young.cell_basis import as_label
 from ..young.necklaces import class_of_cycles
 from ..young.shapes import as_shape, dimension, hook_product
 from .characters import LabelLike, as_degrees, characters
-from .exact_rows import EXACT_BOXES
 from .polynomials import table_with
-from .tables import class_count
+from .tables import EXACT_BOXES, class_count
 
 
 def matrix_unit(label: LabelLike) -> Any:

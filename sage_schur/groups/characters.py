@@ -24,8 +24,7 @@ from ..support.types import Integer, Integers, Number
 from ..young.cell_basis import Label, as_label
 from ..young.estimates import estimated_below
 from ..young.necklaces import RestrictedClass, Words, class_of_cycles, classes_of, require_degrees, signed_class
-from .exact_rows import EXACT_BOXES
-from .tables import class_count, exact_table, floating_table, label_bound, labels_of
+from .tables import EXACT_BOXES, class_count, exact_table, floating_table, label_bound, labels_of
 
 LabelLike = Label | str | Iterable[Any]  # a label, its text "R; r_1; …; a; b", a tuple (R, r, a, b), or a shape
 
@@ -196,3 +195,24 @@ def restricted_character(
     column = characters(label.degrees, product, rows=max(1, len(label.R)), fermions=fermions)
     value = column.value(label, product)
     return sign * column.exact()[column.labels.index(label), 0] if exact else sign * value + 0.0
+
+
+def to_fields(table: CharacterTable) -> dict[str, Any]:
+    return {
+        "degrees": table.degrees,
+        "rows": table.rows,
+        "labels": list(map(str, table.labels)),
+        "classes": [",".join(c.words) for c in table.classes],
+        "table": table.table,
+        "fermions": table.fermions,
+    }
+
+
+def from_fields(
+    degrees: list[int], rows: int, labels: list[str], classes: list[str], table: Array, fermions: int = 0
+) -> CharacterTable:
+    if table.shape != (len(labels), len(classes)) or fermions not in range(len(degrees) + 1):
+        raise ValueError("a table of the wrong size")
+    return CharacterTable(
+        tuple(degrees), rows, list(map(as_label, labels)), list(map(RestrictedClass, classes)), table, fermions
+    )

@@ -16,7 +16,7 @@ from ..young.cell_basis import Label, as_label
 from ..young.necklaces import RestrictedClass, Words, signed_class
 from ..young.shapes import hook_product
 from .characters import CharacterTable, LabelLike, characters
-from .exact_rows import EXACT_BOXES
+from .tables import EXACT_BOXES
 
 
 def _entries(table: CharacterTable) -> Any:

@@ -3,27 +3,37 @@
 Each product is a chain of moves: ι, letters, the trace, ι again, and so on. It is cut in the middle. First halves
 (heads) that begin alike share their work, and second halves (tails) that end alike are added up before they go on.
 A move acts only on the cells that lie on a way from the input to the output.
+
+For workers the graph is cut into slabs of equal work. A *path* is one product on one cell. The paths are lined up by
+the cell in their middle, in the direction in which the labels spread most, and the line is cut. A word of four
+letters strays two steps from its middle, and four from its start, so few cells are needed by two slabs.
 """
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..operators.terms import Word
 from ..support.numbers import Array
-from ..young.cell_basis import place_values
+from ..young.cell_basis import label_counts, place_values
+from .words import Products
 
-Products = Mapping[tuple[Word, ...], complex]
+INPUT, OUTPUT = 0, 1  # the first two nodes
+
+_DIRECTION_LENGTH = 1 << 20  # the direction is rounded to integers, so that all machines agree on each path's slab
+_HEAD_DIGITS = 256  # in a path's place, the last digits tell heads apart
 
 
 class Map(IntEnum):
+    """What a move does. A letter next to ι or the trace is one map with it, since that is cheaper."""
+
     ADD = 0
     EMBED = 1  # ι
     TRACE = 2
@@ -35,14 +45,16 @@ class Map(IntEnum):
 
 
 class Role(IntEnum):
+    """Whether a move lies before the cut, across it or after it. The one across carries the coefficient."""
+
     HEAD = 0
     JOINT = 1
     TAIL = 2
 
 
-RISE = {Map.CREATE: 1, Map.CREATE_AND_TRACE: 1, Map.ANNIHILATE: -1, Map.EMBED_AND_ANNIHILATE: -1}
-_CLOSING, _OPENING = (Map.TRACE, Map.CREATE_AND_TRACE), (Map.EMBED, Map.EMBED_AND_ANNIHILATE)
-INPUT, OUTPUT = 0, 1
+RISE = {Map.CREATE: 1, Map.CREATE_AND_TRACE: 1, Map.ANNIHILATE: -1, Map.EMBED_AND_ANNIHILATE: -1}  # in quanta
+_TO_SINGLET = (Map.TRACE, Map.CREATE_AND_TRACE)
+_FROM_SINGLET = (Map.EMBED, Map.EMBED_AND_ANNIHILATE)
 
 Chain = tuple[tuple[Map, int], ...]  # maps with their species, in the order in which they act
 
@@ -56,21 +68,11 @@ class Path(NamedTuple):
 
 
 class Slab(NamedTuple):
-    """The paths whose `middle_places` are at least `low`, and below `high`."""
+    """The paths whose middles, along `direction`, lie at `low` or beyond, and before `high`."""
 
     direction: Array
     low: int
     high: int
-
-
-def rise_along(chain: Chain, direction: Array) -> int:
-    """The change in direction · degrees."""
-    return sum(RISE.get(kind, 0) * int(direction[I]) for kind, I in chain)
-
-
-def middle_places(starts: Array, head: Chain, direction: Array) -> Array:
-    """From direction · degrees at the start of a head, that at its end. The last digits tell heads apart."""
-    return 256 * (starts + rise_along(head, direction)) + zlib.crc32(bytes(x for step in head for x in step)) % 256
 
 
 @dataclass(eq=False)
@@ -87,7 +89,75 @@ class Move:
     cut_after: bool = False  # whether a joint's products are cut at its target, and not at its source
 
 
+@dataclass
+class Circuit:
+    """Moves between numbered nodes. A cell is coded as one integer, with its degrees as digits."""
+
+    fermionic: tuple[bool, ...]
+    N: int
+    radices: Array
+    places: Array  # what a quantum of each species adds to a code
+    codes_in: Array
+    codes_out: Array
+    is_covariant: list[bool] = field(default_factory=lambda: [False, False])  # for each node; else it is a singlet
+    moves: list[Move] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
+
+    def new_node(self, is_covariant: bool) -> int:
+        """Add a node, and return its number."""
+        self.is_covariant.append(is_covariant)
+        return len(self.is_covariant) - 1
+
+    def degrees(self, codes: Array) -> Array:
+        """The cells that have these codes."""
+        return (codes[:, None] // self.places % self.radices).astype(np.int64)
+
+    def depths(self) -> Array:
+        """For each node, the most moves on a way to it from the input."""
+        sources, targets = np.array([(move.source, move.target) for move in self.moves]).T
+        depths = np.zeros(len(self.is_covariant), np.int64)
+        while (depths[targets] <= depths[sources]).any():
+            np.maximum.at(depths, targets, depths[sources] + 1)
+        return depths
+
+
+def build_circuit(
+    products: Products,
+    fermionic: tuple[bool, ...],
+    N: int,
+    cells_out: Array,
+    cells_in: Array,
+    slab: Slab | None = None,
+) -> Circuit:
+    """The circuit of Σ c tr(words[0]) tr(words[1]) … between two sets of cells, or of its paths in one slab."""
+    chains = {words: _chain(words) for words, coefficient in products.items() if coefficient}
+    radices = _radices(chains.values(), cells_out, cells_in)
+    places = place_values(radices.tolist())
+    circuit = Circuit(fermionic, N, radices, places, codes_in=cells_in @ places, codes_out=cells_out @ places)
+    along = None if slab is None else cells_in @ slab.direction
+
+    @cache
+    def arriving(shift: int) -> Array:
+        return np.flatnonzero(np.isin(circuit.codes_in + shift, circuit.codes_out))
+
+    heads: dict[Chain, Move] = {}  # the last move of each beginning of a chain
+    tails: dict[Chain, Move] = {}  # the first move of each ending
+    for words, chain in chains.items():
+        shift = _rise_along(chain, places)
+        head = chain[: _middle(chain)]
+        starts = _surviving(chain, cells_in, arriving(shift), fermionic, N)
+        if slab is not None and along is not None:
+            middles = _middle_places(along[starts], head, slab.direction)
+            starts = starts[(slab.low <= middles) & (middles < slab.high)]
+        if len(starts):
+            circuit.paths.append(Path(head, starts, shift))
+            _add_chain(circuit, chain, len(head), circuit.codes_in[starts], complex(products[words]), heads, tails)
+    circuit.moves = _with_joints_merged(circuit.moves)
+    return circuit
+
+
 def _chain(words: tuple[Word, ...]) -> Chain:
+    """tr W = ιᵀ W ι for each word, from the right."""
     chain: list[tuple[Map, int]] = []
     for word in words[::-1]:
         maps = [(Map.CREATE if kind == "Ad" else Map.ANNIHILATE, species) for kind, species in word[::-1]]
@@ -110,108 +180,141 @@ def _middle(chain: Chain) -> int:
     return cut + 1 if cut < len(chain) and chain[cut][0] == Map.TRACE else cut
 
 
-class Circuit:
-    """Nodes are numbered, with INPUT and OUTPUT first. A cell is coded as one integer, with its degrees as digits."""
+def _rise_along(chain: Chain, direction: Array) -> int:
+    """The change in direction · degrees."""
+    return sum(RISE.get(kind, 0) * int(direction[I]) for kind, I in chain)
 
-    def __init__(
-        self,
-        products: Products,
-        fermionic: tuple[bool, ...],
-        N: int,
-        cells_out: Array,
-        cells_in: Array,
-        slab: Slab | None = None,
-    ) -> None:
-        self.fermionic, self.N, self._cells_in = fermionic, N, cells_in
-        self._slab, self._along = slab, np.zeros(0) if slab is None else cells_in @ slab.direction
-        chains = {words: _chain(words) for words, coefficient in products.items() if coefficient}
-        # No digit may overflow, at the end of a chain or on the way.
-        rises = [0] * len(fermionic)
-        for chain in chains.values():
-            for species, count in Counter(species for kind, species in chain if RISE.get(kind) == 1).items():
-                rises[species] = max(rises[species], count)
-        highest = np.maximum(cells_in.max(axis=0, initial=0) + rises, cells_out.max(axis=0, initial=0))
-        self._radices = highest.astype(np.int64) + 1
-        self.places = place_values(self._radices.tolist())
-        self.codes_in, self.codes_out = cells_in @ self.places, cells_out @ self.places
-        self.is_open = [False, False]
-        self.moves: list[Move] = []
-        self.paths: list[Path] = []
-        self._heads: dict[Chain, Move] = {}
-        self._tails: dict[Chain, Move] = {}
-        self._arriving = cache(lambda shift: np.flatnonzero(np.isin(self.codes_in + shift, self.codes_out)))
-        for words, chain in chains.items():
-            self._add(chain, complex(products[words]))
-        self._merge_joints()
-        del self._arriving
 
-    def degrees(self, codes: Array) -> Array:
-        return (codes[:, None] // self.places % self._radices).astype(np.int64)
+def _radices(chains: Iterable[Chain], cells_out: Array, cells_in: Array) -> Array:
+    """Large enough that no digit of a code overflows, at the end of a chain or on the way."""
+    most_created = [0] * cells_in.shape[1]
+    for chain in chains:
+        created = Counter(species for kind, species in chain if RISE.get(kind) == 1)
+        for species, count in created.items():
+            most_created[species] = max(most_created[species], count)
+    highest = np.maximum(cells_in.max(axis=0, initial=0) + most_created, cells_out.max(axis=0, initial=0))
+    return highest.astype(np.int64) + 1
 
-    def _starts(self, chain: Chain, shift: int) -> Array:
-        """The numbers of the input cells from which a chain reaches the output, within the slab if there is one."""
-        alive, change = self._arriving(shift), Counter[int]()
-        for kind, species in chain:
-            change[species] += RISE.get(kind, 0)
-            if RISE.get(kind) == -1 and change[species] < 0:
-                alive = alive[self._cells_in[alive, species] >= -change[species]]
-            elif RISE.get(kind) == 1 and self.fermionic[species]:
-                alive = alive[self._cells_in[alive, species] <= self.N**2 - change[species]]
-        if self._slab is None:
-            return alive
-        places = middle_places(self._along[alive], chain[: _middle(chain)], self._slab.direction)
-        return alive[(self._slab.low <= places) & (places < self._slab.high)]
 
-    def _node(self, is_open: bool) -> int:
-        self.is_open.append(is_open)
-        return len(self.is_open) - 1
+def _surviving(chain: Chain, cells: Array, numbers: Array, fermionic: tuple[bool, ...], N: int) -> Array:
+    """Of the cells with these numbers, those from which the chain keeps each degree ≥ 0, and each fermion's ≤ N²."""
+    change = Counter[int]()
+    for kind, species in chain:
+        rise = RISE.get(kind, 0)
+        change[species] += rise
+        if rise < 0 and change[species] < 0:
+            numbers = numbers[cells[numbers, species] >= -change[species]]
+        elif rise > 0 and fermionic[species]:
+            numbers = numbers[cells[numbers, species] <= N**2 - change[species]]
+    return numbers
 
-    def _add(self, chain: Chain, coefficient: complex) -> None:
-        shifts = list(accumulate((RISE.get(kind, 0) * int(self.places[I]) for kind, I in chain), initial=0))
-        alive = self._starts(chain, shifts[-1])
-        if not len(alive):
-            return
-        starts, cut, head, tail = self.codes_in[alive], _middle(chain), INPUT, OUTPUT
-        self.paths.append(Path(chain[:cut], alive, shifts[-1]))
-        for j in range(cut):
-            if chain[: j + 1] not in self._heads:
-                self.moves.append(Move(*chain[j], Role.HEAD, head, self._node(chain[j][0] not in _CLOSING)))
-                self._heads[chain[: j + 1]] = self.moves[-1]
-            move = self._heads[chain[: j + 1]]
-            move.cells.append(starts + shifts[j])
-            head = move.target
-        for j in reversed(range(cut, len(chain))):
-            if chain[j:] not in self._tails:
-                self.moves.append(Move(*chain[j], Role.TAIL, self._node(chain[j][0] not in _OPENING), tail))
-                self._tails[chain[j:]] = self.moves[-1]
-            move = self._tails[chain[j:]]
-            move.cells.append(starts + shifts[j])
-            tail = move.source
-        self.moves.append(Move(Map.ADD, 0, Role.JOINT, head, tail, coefficient, [starts + shifts[cut]]))
 
-    def _merge_joints(self) -> None:
-        """Spare the copy at a joint whose head leads nowhere else, or whose tail has no other source."""
-        readers, writers = Counter(move.source for move in self.moves), Counter(move.target for move in self.moves)
-        into = {move.target: move for move in self._heads.values()}
-        out_of = {move.source: move for move in self._tails.values()}
-        merged = set()
-        for joint in [move for move in self.moves if move.role == Role.JOINT and not move.factor.imag]:
-            if joint.source != INPUT and readers[joint.source] == 1:
-                move = into[joint.source]
-                move.target, move.cut_after = joint.target, True
-            elif joint.target != OUTPUT and writers[joint.target] == 1:
-                move = out_of[joint.target]
-                move.source = joint.source
-            else:
-                continue
-            move.role, move.factor = Role.JOINT, joint.factor
-            merged.add(joint)
-        self.moves = [move for move in self.moves if move not in merged]
+def _add_chain(
+    circuit: Circuit,
+    chain: Chain,
+    cut: int,
+    codes: Array,
+    coefficient: complex,
+    heads: dict[Chain, Move],
+    tails: dict[Chain, Move],
+) -> None:
+    """Add a product that starts on the cells with these codes. It shares the moves that earlier ones have made."""
+    shifts = list(accumulate((RISE.get(kind, 0) * int(circuit.places[I]) for kind, I in chain), initial=0))
 
-    def depths(self) -> Array:
-        """For each node, the most moves on a way to it from the input."""
-        sources, targets = np.array([(move.source, move.target) for move in self.moves]).T
-        depths = np.zeros(len(self.is_open), np.int64)
-        while (depths[targets] <= depths[sources]).any():
-            np.maximum.at(depths, targets, depths[sources] + 1)
-        return depths
+    head_end = INPUT
+    for j in range(cut):
+        beginning = chain[: j + 1]
+        if beginning not in heads:
+            kind, species = chain[j]
+            heads[beginning] = Move(kind, species, Role.HEAD, head_end, circuit.new_node(kind not in _TO_SINGLET))
+            circuit.moves.append(heads[beginning])
+        move = heads[beginning]
+        move.cells.append(codes + shifts[j])
+        head_end = move.target
+
+    tail_start = OUTPUT
+    for j in reversed(range(cut, len(chain))):
+        ending = chain[j:]
+        if ending not in tails:
+            kind, species = chain[j]
+            tails[ending] = Move(kind, species, Role.TAIL, circuit.new_node(kind not in _FROM_SINGLET), tail_start)
+            circuit.moves.append(tails[ending])
+        move = tails[ending]
+        move.cells.append(codes + shifts[j])
+        tail_start = move.source
+
+    circuit.moves.append(Move(Map.ADD, 0, Role.JOINT, head_end, tail_start, coefficient, [codes + shifts[cut]]))
+
+
+def _with_joints_merged(moves: list[Move]) -> list[Move]:
+    """Spare the copy at a joint whose head leads nowhere else, or whose tail has no other source."""
+    readers = Counter(move.source for move in moves)
+    writers = Counter(move.target for move in moves)
+    head_into = {move.target: move for move in moves if move.role == Role.HEAD}
+    tail_out_of = {move.source: move for move in moves if move.role == Role.TAIL}
+    real_joints = [move for move in moves if move.role == Role.JOINT and not move.factor.imag]  # only ADD takes an i
+    merged = set()
+    for joint in real_joints:
+        if joint.source != INPUT and readers[joint.source] == 1:
+            move = head_into[joint.source]
+            move.target = joint.target
+            move.cut_after = True
+        elif joint.target != OUTPUT and writers[joint.target] == 1:
+            move = tail_out_of[joint.target]
+            move.source = joint.source
+        else:
+            continue
+        move.role = Role.JOINT
+        move.factor = joint.factor
+        merged.add(joint)
+    return [move for move in moves if move not in merged]
+
+
+def slabs(circuit: Circuit, cells: Array, sizes: Array, count: int) -> list[tuple[Slab, Array]]:
+    """At most `count` slabs of a circuit from some cells to themselves, each with the cells that it reads or writes."""
+    if not circuit.paths:
+        return []
+    direction = _widest_direction(cells, sizes)
+    along = cells @ direction
+    cuts = _cuts_of_equal_work(circuit, along, direction, count)
+    by_code = np.argsort(circuit.codes_in)
+    touched = np.zeros((count, len(cells)), bool)
+    for head, starts, shift in circuit.paths:
+        slab = np.searchsorted(cuts, _middle_places(along[starts], head, direction), side="right")
+        ends = by_code[np.searchsorted(circuit.codes_in, circuit.codes_in[starts] + shift, sorter=by_code)]
+        touched[slab, starts] = True
+        touched[slab, ends] = True
+    bounds = pairwise([-(1 << 62), *cuts.tolist(), 1 << 62])
+    return [(Slab(direction, low, high), own) for (low, high), own in zip(bounds, touched) if own.any()]
+
+
+def _middle_places(starts: Array, head: Chain, direction: Array) -> Array:
+    """The places of some paths on the line, from direction · degrees at the start of their head."""
+    digits = zlib.crc32(bytes(number for step in head for number in step)) % _HEAD_DIGITS
+    return _HEAD_DIGITS * (starts + _rise_along(head, direction)) + digits
+
+
+def _widest_direction(cells: Array, sizes: Array) -> Array:
+    """The principal axis of the labels' cells, tilted a little so that no two cells have the same place along it."""
+    covariance = np.atleast_2d(np.cov(cells.T, aweights=sizes, ddof=0))
+    _, eigenvectors = np.linalg.eigh(covariance)
+    axis = eigenvectors[:, -1]
+    sign = np.sign(axis[np.argmax(abs(axis).round(6))])
+    tilt = np.random.default_rng(0).uniform(0.001, 0.01, len(axis))
+    return np.rint(_DIRECTION_LENGTH * (sign * axis + tilt)).astype(np.int64)
+
+
+def _cuts_of_equal_work(circuit: Circuit, along: Array, direction: Array, count: int) -> Array:
+    """Paths with one head share it, so the work goes with the labels at the end of each distinct head."""
+    starts: dict[Chain, Array] = {}
+    for head, cells, _ in circuit.paths:
+        starts.setdefault(head, np.zeros(len(along), bool))[cells] = True
+    places = np.concatenate([_middle_places(along[cells], head, direction) for head, cells in starts.items()])
+    middles = [circuit.codes_in[cells] + _rise_along(head, circuit.places) for head, cells in starts.items()]
+    codes, which = np.unique(np.concatenate(middles), return_inverse=True)
+    work = label_counts(circuit.degrees(codes), circuit.fermionic, circuit.N)[which].astype(float)
+    work *= np.repeat([len(head) for head in starts], [len(middle) for middle in middles])
+    order = np.argsort(places)
+    halfway = np.cumsum(work[order]) - work[order] / 2
+    first = np.searchsorted(halfway, work.sum() * np.arange(1, count) / count)
+    return np.append(places[order], places.max() + 1)[first]

@@ -15,15 +15,16 @@ recipe  the groups of a transition, with or without the trace
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.numbers import Array, ranges, starts
 from ..support.parallel import in_parallel, leaf_kernel, subroutine
-from .layout import RECORDS, Growing, Index
+from .layout import RECORDS, GrowingArray, Index, Records, owners
 
-_GROUP = 4_000  # entries of the lower covariants, counted for each step
+_ENTRIES_PER_GROUP = 4_000  # of the lower covariants, counted for each step
 _GROUPS_PER_TASK = 24
 _BUCKETS = 1024
 
@@ -66,16 +67,22 @@ def _place(
     else:
         j = group.last_run
         run = sorter.runs[j]
-        run.on_rows, run.rows, run.inner, run.columns, run.pieces = on_rows, rows, inner, columns, 0
-        run.next, sorter.buckets[bucket] = sorter.buckets[bucket], j
+        run.on_rows = on_rows
+        run.rows, run.inner, run.columns = sizes
+        run.pieces = 0
+        run.next = sorter.buckets[bucket]
+        sorter.buckets[bucket] = j
         group.last_run += 1
+    earlier = run.pieces
     run.pieces += 1
     if not len(sorter.pieces):
         return -1
-    piece = sorter.pieces[run.first_piece + run.pieces - 1]
+    piece = sorter.pieces[run.first_piece + earlier]
     piece.lower, piece.lower_width = lower
     piece.upper, piece.upper_width = upper
-    return run.first_piece + run.pieces - 1 if on_rows else run.first_coefficient + (run.pieces - 1) * inner * columns
+    if on_rows:
+        return run.first_piece + earlier
+    return run.first_coefficient + earlier * inner * columns
 
 
 @subroutine
@@ -92,66 +99,86 @@ def _copy_transposed(
 def _list_pieces(index: Index, steps: Array, groups: Array, sorter: _Sorter) -> None:
     """Show the sorter all pieces of some groups. Their `first_step` and `last_step` count in `steps`.
 
-    With d = c(U/T) − c(T/R), S keeps the path R → T → U with weight 1/d, and moves to the other path from R to U
-    with weight √(1 − 1/d²).
+    It is one function, since passing the index to another for each link would cost more than the work.
     """
-    J, K, run_count = index.J, sorter.coefficients, 0
+    J = index.J
+    K = sorter.coefficients
+    on_rows = np.bool_(True)  # for a plain True, Numba would compile `_place` twice
+    on_columns = np.bool_(False)
+    run_count = 0
     for g in range(len(groups)):
         group = groups[g]
         if not len(sorter.pieces):
             group.first_run = run_count
-        group.last_run, Y = group.first_run, np.int64(0)
+        group.last_run = group.first_run
+        Y = np.int64(0)  # where this link's Y begins in the scratch
         for s in range(group.first_step, group.last_step):
             step = index.steps[steps[s]]
             for c in range(index.tuples[step.lower].first_covariant, index.tuples[step.lower].last_covariant):
-                covariant, link = index.covariants[c], index.links[step.links + c]
-                m, n = np.int64(link.rows), np.int64(link.columns)
-                height, width = np.int64(covariant.rows), np.int64(covariant.columns)
+                covariant = index.covariants[c]  # (r, T), of height × width
+                height = np.int64(covariant.rows)
+                width = np.int64(covariant.columns)
+                link = index.links[step.links + c]  # onto (r⁺, T), of m × n
+                m = np.int64(link.rows)
+                n = np.int64(link.columns)
                 if not m or not width or (group.traced and not n):
                     continue
                 block = index.blocks[link.block]
-                at = _place(sorter, group, np.bool_(True), (m, height, width), (covariant.start, width), (Y, width))
+
+                # Y = J Ψ[r, T]
+                at = _place(sorter, group, on_rows, (m, height, width), (covariant.start, width), (Y, width))
                 if at >= 0:
                     sorter.pieces[at].table = link.row_table
-                if group.traced:
-                    at = _place(sorter, group, np.bool_(False), (m, width, n), (Y, width), (block.start, n))
+
+                if group.traced:  # ψ[r⁺, T] += Y Jᵀ
+                    at = _place(sorter, group, on_columns, (m, width, n), (Y, width), (block.start, n))
                     if at >= 0:
                         _copy_transposed(step.weight, J, link.column_table, width, width, n, K, at)
+                    Y += m * width
+                    continue
+
                 first_edge = index.edge_at[block.shape, 0]
-                for edge in range(first_edge, first_edge if group.traced else index.edges[first_edge].last):
-                    second, top = index.edges[edge], index.openings[block.openings + edge]
-                    weight, top_width = step.weight * second.rho, np.int64(index.covariants[top.covariant].columns)
-                    corner, kept = index.covariants[top.covariant].start + top.row * top_width, -1
+                for edge in range(first_edge, index.edges[first_edge].last):
+                    second = index.edges[edge]  # T → U
+                    weight = step.weight * second.rho
+                    top = index.openings[block.openings + edge]  # the place of (r⁺, T) in (r⁺, U)
+                    top_width = np.int64(index.covariants[top.covariant].columns)
+                    corner = index.covariants[top.covariant].start + top.row * top_width
+                    kept = -1
                     if n:  # the paths that S keeps all end in the same columns, and make one piece
                         upper = (corner + top.column, top_width)
-                        kept = _place(sorter, group, np.bool_(False), (m, width, n), (Y, width), upper)
+                        kept = _place(sorter, group, on_columns, (m, width, n), (Y, width), upper)
                     for j in range(covariant.first_summand, covariant.last_summand):
                         summand = index.summands[j]
-                        below, first = index.blocks[summand.block], index.edges[summand.edge]
-                        inner, d = np.int64(below.columns), second.content - first.content
+                        first = index.edges[summand.edge]  # R → T
+                        below = index.blocks[summand.block]
+                        inner = np.int64(below.columns)
+                        d = second.content - first.content
+
+                        # S keeps the path R → T → U with weight 1/d.
                         if kept >= 0:
                             table = link.column_table + summand.column
                             _copy_transposed(weight / d, J, table, width, inner, n, K, kept + summand.column * n)
+
+                        # It moves to the other path from R to U with weight √(1 − 1/d²).
                         if abs(d) == 1 or not inner:
                             continue
                         opening = index.openings[below.openings + index.edge_at[below.shape, second.row]]
                         other = index.links[step.links + opening.covariant]
-                        if not other.columns:
+                        columns = np.int64(other.columns)
+                        if not columns:
                             continue
                         onward = index.edge_at[index.edges[opening.edge].upper, first.row]
-                        upper = (corner + index.openings[index.blocks[other.block].openings + onward].column, top_width)
-                        sizes = (m, inner, np.int64(other.columns))
-                        at = _place(sorter, group, np.bool_(False), sizes, (Y + summand.column, width), upper)
+                        column = index.openings[index.blocks[other.block].openings + onward].column
+                        upper = (corner + column, top_width)
+                        at = _place(sorter, group, on_columns, (m, inner, columns), (Y + summand.column, width), upper)
                         if at >= 0:
-                            table, stride = (
-                                other.column_table + opening.column,
-                                index.covariants[opening.covariant].columns,
-                            )
-                            _copy_transposed(
-                                weight * np.sqrt(1 - 1 / d**2), J, table, np.int64(stride), inner, sizes[2], K, at
-                            )
+                            table = other.column_table + opening.column
+                            stride = np.int64(index.covariants[opening.covariant].columns)
+                            _copy_transposed(weight * np.sqrt(1 - 1 / d**2), J, table, stride, inner, columns, K, at)
                 Y += m * width
-        group.scratch, run_count = Y, group.last_run
+        group.scratch = Y
+        run_count = group.last_run
 
 
 def _groups(index: Index, first_step: Array, last_step: Array, traced: Array) -> tuple[Array, Array, Array]:
@@ -160,58 +187,79 @@ def _groups(index: Index, first_step: Array, last_step: Array, traced: Array) ->
     A *family* is the steps that have the same shapes for the other species. Two families touch no common block,
     so a group that begins one `is_free`: threads may divide the work there.
     """
-    steps, recipe = ranges(first_step, last_step), np.repeat(np.arange(len(traced)), last_step - first_step)
-    family = index.steps["family"][steps]
-    order = np.lexsort((family, recipe))
-    steps, family, lower = steps[order], family[order], index.steps["lower"][steps[order]]
-    work = starts(index.tuples["covariant_stop"][lower] - index.tuples["covariant_start"][lower])[:-1]
-    new_recipe = np.diff(recipe, prepend=-1) != 0
-    new_family = new_recipe | (np.diff(family, prepend=-1) != 0)
-    before = np.maximum.accumulate(work * new_family)
-    crosses = np.diff(before // _GROUP, prepend=0) | np.diff((work - before) // _GROUP, prepend=0)
-    first = np.flatnonzero(new_recipe | (crosses != 0))
+    recipe = owners(last_step - first_step)
+    steps = ranges(first_step, last_step)
+    steps = steps[np.lexsort((index.steps["family"][steps], recipe))]
+    begins_recipe = np.diff(recipe, prepend=-1) != 0
+    begins_family = begins_recipe | (np.diff(index.steps["family"][steps], prepend=-1) != 0)
+
+    # Small families share a group, and a large one is cut into several.
+    lower = index.steps["lower"][steps]
+    before_step = starts(index.tuples["covariant_stop"][lower] - index.tuples["covariant_start"][lower])[:-1]
+    before_family = np.maximum.accumulate(np.where(begins_family, before_step, 0))
+    full_between_families = np.diff(before_family // _ENTRIES_PER_GROUP, prepend=0) != 0
+    full_within_family = np.diff((before_step - before_family) // _ENTRIES_PER_GROUP, prepend=0) != 0
+    first = np.flatnonzero(begins_recipe | full_between_families | full_within_family)
+
     groups = np.zeros(len(first), RECORDS["groups"])
-    groups["first_step"], groups["last_step"] = first, np.append(first[1:], len(steps))
-    groups["is_free"], groups["traced"] = new_family[first], traced[recipe[first]]
+    groups["first_step"] = first
+    groups["last_step"] = np.append(first[1:], len(steps))
+    groups["is_free"] = begins_family[first]
+    groups["traced"] = traced[recipe[first]]
     return steps, groups, np.searchsorted(recipe[first], np.arange(len(traced) + 1))
 
 
-def add_recipes(records: dict[str, Growing], index: Index, wanted: Sequence[tuple[int, bool]]) -> list[tuple[int, int]]:
+def _count_pieces(index: Index, steps: Array, tasks: list[Array]) -> list[Array]:
+    """The first pass. For each task, which is some groups, their runs with the number of pieces in each."""
+    lower = index.steps["lower"][steps]
+    links_before = starts(index.tuples["last_covariant"][lower] - index.tuples["first_covariant"][lower])
+    corners = int((index.edges["last"] - np.arange(len(index.edges))).max())  # the most edges above one shape
+    pieces_per_link = 2 + corners * (corners + 1)  # at most
+
+    def count(groups: Array) -> Array:
+        links = links_before[groups["last_step"][-1]] - links_before[groups["first_step"][0]]
+        runs = np.empty(links * pieces_per_link, RECORDS["runs"])
+        sorter = _Sorter(runs, np.full(_BUCKETS, -1), np.zeros(0, RECORDS["pieces"]), np.zeros(0))
+        _list_pieces(index, steps, groups, sorter)
+        return runs[: groups["last_run"][-1]].copy()
+
+    return in_parallel(count, tasks)
+
+
+def _reserve(array: GrowingArray, sizes: Array) -> Array:
+    """Make room for stretches of these sizes, and return where each begins."""
+    places = array.size + starts(sizes)
+    array.extend(places[-1] - array.size)
+    return places[:-1]
+
+
+def add_recipes(records: Records, index: Index, wanted: Sequence[tuple[int, bool]]) -> list[tuple[int, int]]:
     """Append a recipe for each (number of a transition, whether it is traced). Returns their ranges of groups."""
     numbers, traced = np.array(wanted, np.int64).T
     transitions = index.transitions[numbers]
     steps, groups, bounds = _groups(index, transitions["first_step"], transitions["last_step"], traced)
-    lower = index.steps["lower"][steps]
-    links = starts(index.tuples["last_covariant"][lower] - index.tuples["first_covariant"][lower])
-    corners = int((index.edges["last"] - np.arange(len(index.edges))).max())  # the most edges above one shape
-    tasks = np.array_split(groups, math.ceil(len(groups) / _GROUPS_PER_TASK))
-    pieces, coefficients = (np.zeros(0, RECORDS[name]) for name in ("pieces", "coefficients"))
+    tasks = np.array_split(groups, math.ceil(len(groups) / _GROUPS_PER_TASK))  # views of `groups`
 
-    def listed(task: tuple[Array, Array]) -> Array:
-        groups, runs = task
-        _list_pieces(index, steps, groups, _Sorter(runs, np.full(_BUCKETS, -1), pieces, coefficients))
-        return runs[: groups["last_run"][-1]]
+    counted = _count_pieces(index, steps, tasks)
+    task_runs = starts(map(len, counted))
+    first_run = records["runs"].size
+    runs = np.concatenate(counted, out=records["runs"].extend(task_runs[-1]))
+    floats_per_piece = np.where(runs["on_rows"], 0, runs["inner"].astype(np.int64) * runs["columns"])
+    runs["first_piece"] = _reserve(records["pieces"], runs["pieces"])
+    runs["first_coefficient"] = _reserve(records["coefficients"], runs["pieces"] * floats_per_piece)
 
-    def counted(groups: Array) -> Array:
-        most = (links[groups["last_step"][-1]] - links[groups["first_step"][0]]) * (2 + corners * (corners + 1))
-        return listed((groups, np.empty(most, RECORDS["runs"]))).copy()
+    def place(j: int) -> None:
+        own_runs = runs[task_runs[j] : task_runs[j + 1]]
+        sorter = _Sorter(own_runs, np.full(_BUCKETS, -1), records["pieces"].array, records["coefficients"].array)
+        _list_pieces(index, steps, tasks[j], sorter)
 
-    found = in_parallel(counted, tasks)
-    first_run, at = records["runs"].size, starts(map(len, found))
-    runs = np.concatenate(found, out=records["runs"].extend(at[-1]))
-    floats = runs["pieces"].astype(np.int64) * runs["inner"] * np.where(runs["on_rows"], 0, runs["columns"])
-    for name, field, sizes in (
-        ("pieces", "first_piece", runs["pieces"]),
-        ("coefficients", "first_coefficient", floats),
-    ):
-        places = starts(sizes)
-        runs[field] = records[name].size + places[:-1]
-        records[name].extend(places[-1])
-    pieces, coefficients = records["pieces"].array, records["coefficients"].array
     if len(runs):
-        in_parallel(listed, list(zip(tasks, np.split(runs, at[1:-1]))))
-    for name in ("first_run", "last_run"):
-        groups[name] += first_run + np.repeat(at[:-1], [len(task) for task in tasks])
-    bounds = (records["groups"].size + bounds).tolist()
+        in_parallel(place, range(len(tasks)))
+
+    # So far each task has counted its runs from 0.
+    offsets = first_run + np.repeat(task_runs[:-1], [len(task) for task in tasks])
+    groups["first_run"] += offsets
+    groups["last_run"] += offsets
+    first_group = records["groups"].size
     records["groups"].extend(len(groups))[:] = groups
-    return list(zip(bounds, bounds[1:]))
+    return list(pairwise((first_group + bounds).tolist()))

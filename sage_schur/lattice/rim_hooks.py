@@ -9,9 +9,10 @@ to a constant. So the matrix is explicit, with a few entries a row.
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 from operator import matmul
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,15 +43,19 @@ def _trace_lengths(operator: Operator) -> list[list[int]]:
 
 def climb(operator: Operator) -> int:
     """How far above the cutoff a product of traces can rise between its factors."""
-    lengths = _trace_lengths(operator)
-    return max((min(sum(ls[:j]), sum(ls[j:])) for ls in lengths for j in range(len(ls))), default=0)
+    highest = 0
+    for lengths in _trace_lengths(operator):
+        for j in range(len(lengths)):
+            highest = max(highest, min(sum(lengths[:j]), sum(lengths[j:])))
+    return highest
 
 
 def entry_weight(operator: Operator) -> float:
     """Proportional to the entries in a row of the matrices kept. Factors also span levels above the cutoff."""
-    lengths = _trace_lengths(operator)
-    single = max((ls[0] for ls in lengths if len(ls) == 1), default=0)
-    return single**2 + sum((n + 1) ** 2 * 1.3 ** sum(ls) for ls in lengths if len(ls) > 1 for n in ls)
+    products = _trace_lengths(operator)
+    longest_single = max((lengths[0] for lengths in products if len(lengths) == 1), default=0)
+    factors = sum((n + 1) ** 2 * 1.3 ** sum(lengths) for lengths in products if len(lengths) > 1 for n in lengths)
+    return longest_single**2 + factors
 
 
 def _reached(levels: Array, words: Sequence[Word]) -> Array:
@@ -66,80 +71,124 @@ def _numeric_parts(kind: str, frequency: Fraction) -> dict[str, complex]:
     return {ladder: complex(c.substitute(values)) for ladder, c in ladder_parts(kind).items()}
 
 
-def oscillator_word(word: Word, frequency: Fraction, first: int, size: int) -> sp.csr_array:
+def _oscillator_word(word: Word, frequency: Fraction, first: int, size: int) -> sp.csr_array:
     """The product of the letters for one oscillator, exact between the levels first, …, first + size − 1."""
-    low = max(0, first - len(word))
-    lowering = sp.csr_array(sp.diags_array(np.sqrt(np.arange(low + 1.0, first + size + len(word) + 1)), offsets=1))
+    lowest = max(0, first - len(word))  # that the word passes through
+    highest = first + size + len(word)
+    lowering = sp.csr_array(sp.diags_array(np.sqrt(np.arange(lowest + 1.0, highest + 1)), offsets=1))
     result = sp.csr_array(sp.eye_array(lowering.shape[0], dtype=complex))
     for kind, _ in word:
         parts = _numeric_parts(kind, frequency)
         result = result @ (parts.get("A", 0) * lowering + parts.get("Ad", 0) * lowering.T)
-    return result[first - low : first - low + size, first - low : first - low + size]
+    wanted = slice(first - lowest, first - lowest + size)
+    return result[wanted, wanted]
+
+
+class _ShapeTable(NamedTuple):
+    """A hash table of all shapes. A shape's key is the XOR of those of the beads and the holes that it makes."""
+
+    parts: Array  # the row lengths of each shape
+    bead_keys: Array  # for each place of a bead, counted from that of the deepest bead in the vacuum
+    depth: int  # how many beads can move
+    keys: Array  # of each shape
+    slots: Array  # the number of a shape, at its key's slot or the next free one; −1 where there is none
+
+
+def _shape_table(graph: YoungGraph, depth: int) -> _ShapeTable:
+    """Every shape that is looked up is in the table, so distinct keys make the lookup exact."""
+    count = len(graph.parts)
+    seed = 0
+    while True:
+        bead_keys = np.random.default_rng(seed).integers(2**62, size=depth + graph.top + 64)
+        slots = np.full(1 << (2 * count).bit_length(), -1, np.int32)
+        table = _ShapeTable(graph.parts, bead_keys, depth, np.zeros(count, np.int64), slots)
+        if _fill_keys(*table):
+            return table
+        seed += 1
 
 
 class RimHooks:
     """The matrix of an operator whose terms all satisfy `moves_beads`, between sets of levels."""
 
     def __init__(self, operator: Operator, N: int, frequency: Fraction, graph: YoungGraph) -> None:
-        self._N, self._frequency, self._graph = N, frequency, graph
-        self._single: dict[Word, complex] = {}
-        self._products = []
-        for term, coefficient in summands(operator):
-            words = terms.as_words(term) or ((),)
-            value = complex(coefficient.substitute({"N": Scalar.of(N)}))
-            if len(words) == 1:
-                self._single[words[0]] = value
-            else:
-                self._products.append((words, value))
-        self._depth = min(N, graph.top + terms.MAX_LETTERS + 1)  # no deeper bead ever moves
-        seed = 0
-        while True:  # every shape looked up is in the table, so distinct keys make the lookup exact
-            self._bead_keys = np.random.default_rng(seed).integers(2**62, size=self._depth + graph.top + 64)
-            self._keys, self._slots = np.zeros(len(graph.parts), np.int64), _empty_slots(len(graph.parts))
-            if _fill_keys(graph.parts, self._bead_keys, self._depth, self._keys, self._slots):
-                break
-            seed += 1
+        self._operator = operator
+        self._N = N
+        self._frequency = frequency
+        self._graph = graph
+
+    @cached_property
+    def _shapes(self) -> _ShapeTable:
+        depth = min(self._N, self._graph.top + terms.MAX_LETTERS + 1)  # no deeper bead ever moves
+        return _shape_table(self._graph, depth)
+
+    @cached_property
+    def _products(self) -> dict[tuple[Word, ...], complex]:
+        """The coefficient of each product of traces. The empty word stands for the number 1."""
+        rank = {"N": Scalar.of(self._N)}
+        return {
+            tuple(terms.as_words(term) or ((),)): complex(coefficient.substitute(rank))
+            for term, coefficient in summands(self._operator)
+        }
 
     def block(self, levels_out: Array, levels_in: Array) -> Action:
-        total, factored = self._one_body(self._single, levels_out, levels_in), []
-        for words, coefficient in self._products:
-            between = [
-                np.intersect1d(_reached(levels_out, words[:j]), _reached(levels_in, words[j:]))
-                for j in range(1, len(words))
-            ]
-            if not all(map(len, between)):
+        """The map from the shapes with `levels_in` boxes to those with `levels_out`."""
+        single_traces = {words[0]: c for words, c in self._products.items() if len(words) == 1}
+        total = self._one_body(single_traces, levels_out, levels_in)
+        factored = []
+        for words, coefficient in self._products.items():
+            factors = self._factors(words, coefficient, levels_out, levels_in) if len(words) > 1 else []
+            if not factors:
                 continue
-            ends, weights = pairwise([levels_out, *between, levels_in]), [coefficient] + [1] * len(between)
-            factors = [self._one_body({w: c}, *levels) for w, c, levels in zip(words, weights, ends)]
-            if total.shape[0] * math.prod(factor.nnz / factor.shape[0] for factor in factors) > _MOST_MULTIPLIED:
+            entries = total.shape[0] * math.prod(factor.nnz / factor.shape[0] for factor in factors)
+            if entries > _MOST_MULTIPLIED:
                 factored.append(factors)
             else:
                 total = total + reduce(matmul, factors)
-        sizes = np.diff(self._graph.level_start)[levels_in]
-        return FactoredAction(total, factored, sizes) if factored else SparseAction(total)
+        if factored:
+            return FactoredAction(total, factored, np.diff(self._graph.level_start)[levels_in])
+        return SparseAction(total)
 
-    def _one_body(self, words: Mapping[Word, complex], levels_out: Array, levels_in: Array) -> sp.csr_array:
-        """Σ c tr(word), where the empty word stands for the number 1."""
-        reach, size = max(map(len, words), default=0), self._depth + self._graph.top + 1
-        band, vacuum = np.zeros((size, 2 * reach + 1), complex), 0j
+    def _factors(
+        self, words: tuple[Word, ...], coefficient: complex, levels_out: Array, levels_in: Array
+    ) -> list[sp.csr_array]:
+        """A matrix for each trace of a product, or none if the product joins none of the levels."""
+        between = [
+            np.intersect1d(_reached(levels_out, words[:j]), _reached(levels_in, words[j:]))
+            for j in range(1, len(words))
+        ]
+        if not all(map(len, between)):
+            return []
+        ends = pairwise([levels_out, *between, levels_in])
+        coefficients = [coefficient] + [1] * len(between)
+        return [self._one_body({word: c}, *levels) for word, c, levels in zip(words, coefficients, ends)]
+
+    def _amplitudes(self, words: Mapping[Word, complex]) -> tuple[Array, complex]:
+        """For Σ c tr(word): band[place, reach + distance] is the amplitude of a bead's move; and the vacuum's value."""
+        reach = max(map(len, words), default=0)
+        places = self._shapes.depth + self._graph.top + 1
+        band = np.zeros((places, 2 * reach + 1), complex)
+        vacuum = 0j
         values = {"N": Scalar.of(self._N), FREQUENCY_NAME: Scalar.of(self._frequency)}
         for word, coefficient in words.items():
             trace = Operator([(terms.from_words([word] if word else []), ONE)])
             vacuum += coefficient * complex(vacuum_expectation(trace).substitute(values))
             if word:
-                entries = oscillator_word(word, self._frequency, self._N - self._depth, size).tocoo()
+                entries = _oscillator_word(word, self._frequency, self._N - self._shapes.depth, places).tocoo()
                 band[entries.row, entries.col - entries.row + reach] += coefficient * entries.data
-        constant: complex = vacuum
-        if not band.imag.any() and not vacuum.imag:
-            band, constant = band.real.copy(), vacuum.real
+        if band.imag.any() or vacuum.imag:
+            return band, vacuum
+        return band.real.copy(), vacuum.real
 
+    def _one_body(self, words: Mapping[Word, complex], levels_out: Array, levels_in: Array) -> sp.csr_array:
+        """The matrix of Σ c tr(word)."""
+        band, vacuum = self._amplitudes(words)
+        shapes = self._shapes
         level_start = self._graph.level_start
         column_start = starts(np.diff(level_start)[levels_in])
         shifts = np.full(self._graph.top + 1, 1)  # column minus shape number, never positive; 1 if left out
         shifts[levels_in] = column_start[:-1] - level_start[levels_in]
         tasks = [(n, *span) for n in levels_out for span in spans(level_start[n], level_start[n + 1], _ROWS_PER_TASK)]
-        lookup = self._graph.parts, self._bead_keys, self._depth, self._keys, self._slots
-        pieces = in_parallel(lambda task: _rows(*lookup, band, constant, shifts, *task), tasks)
+        pieces = in_parallel(lambda task: _rows(*shapes, band, vacuum, shifts, *task), tasks)
         counts, columns, data = (np.concatenate(part) for part in zip(*pieces))
         pointers = starts(counts)
         if pointers[-1] < 2**31:
@@ -147,13 +196,9 @@ class RimHooks:
         return sp.csr_array((data, columns, pointers), (len(counts), column_start[-1]))
 
 
-def _empty_slots(count: int) -> Array:
-    return np.full(1 << (2 * count).bit_length(), -1, np.int32)
-
-
 @kernel
 def _fill_keys(parts: Array, bead_keys: Array, depth: int, keys: Array, slots: Array) -> bool:
-    """A shape's key is the XOR of those of the beads and holes it makes. False if two keys coincide."""
+    """Fill the keys and slots of a `_ShapeTable`. False if two keys coincide."""
     for s in range(len(parts)):
         for i in range(parts.shape[1]):
             if parts[s, i] == 0:
@@ -187,31 +232,39 @@ def _rows(
     # A shape with k corners has at most (k + 1) d rim hooks of d boxes to add, and fewer to remove.
     most = 1 + (min(parts.shape[1], int(np.sqrt(2 * level))) + 1) * reach * (reach + 1)
     counts = np.zeros(last - first, np.int64)
-    columns, values = np.empty(most * len(counts), np.int32), np.empty(most * len(counts), band.dtype)
+    columns = np.empty(most * len(counts), np.int32)
+    values = np.empty(most * len(counts), band.dtype)
     beads = np.empty(depth, np.int64)
     filled = 0
     for s in range(first, last):
-        length, diagonal = 0, vacuum
+        # The diagonal is the vacuum's, plus the change from each bead that has left its place there.
+        length = 0
+        diagonal = vacuum
         while length < parts.shape[1] and parts[s, length]:
             beads[length] = depth - 1 - length + parts[s, length]
             diagonal += band[beads[length], reach] - band[depth - 1 - length, reach]
             length += 1
-        active = min(depth, length + reach)
+        active = min(depth, length + reach)  # the beads that can move up
         for i in range(length, active):
             beads[i] = depth - 1 - i
         row_start = filled
         if shifts[level] <= 0 and diagonal != 0:
-            columns[filled], values[filled] = s + shifts[level], diagonal
+            columns[filled] = s + shifts[level]
+            values[filled] = diagonal
             filled += 1
+
         for direction in (1, -1):
             for i in range(active if direction > 0 else length):
-                neighbour, sign = i - direction, 1.0
+                neighbour = i - direction
+                sign = 1.0
                 for distance in range(1, reach + 1):
-                    place, other_level = beads[i] + direction * distance, level + direction * distance
+                    place = beads[i] + direction * distance
+                    other_level = level + direction * distance
                     if other_level >= len(shifts) or (direction < 0 and place < depth - length):
                         break
-                    if 0 <= neighbour < active and beads[neighbour] == place:
-                        neighbour, sign = neighbour - direction, -sign
+                    if 0 <= neighbour < active and beads[neighbour] == place:  # jump over it
+                        neighbour -= direction
+                        sign = -sign
                         continue
                     amplitude = band[beads[i], reach + direction * distance]
                     if amplitude != 0 and shifts[other_level] <= 0:
@@ -219,7 +272,8 @@ def _rows(
                         slot = key & (len(slots) - 1)
                         while keys[slots[slot]] != key:
                             slot = (slot + 1) & (len(slots) - 1)
-                        columns[filled], values[filled] = slots[slot] + shifts[other_level], sign * amplitude
+                        columns[filled] = slots[slot] + shifts[other_level]
+                        values[filled] = sign * amplitude
                         filled += 1
         counts[s - first] = filled - row_start
     return counts, columns[:filled].copy(), values[:filled].copy()

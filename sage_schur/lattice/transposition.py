@@ -1,5 +1,7 @@
 """Replace every matrix by its transpose, which reverses each trace (docs/lattice.md)."""
 
+from itertools import combinations
+
 import numpy as np
 
 from ..support.numbers import Array, ranges, starts
@@ -9,13 +11,11 @@ from ..young.multiplicities import Kind, Signature, allowed_ranks, blocks_of, co
 
 def _crossings(lengths: list[int]) -> int:
     """The pairs of boxes of which one lies strictly above and strictly to the right of the other."""
-    return sum(
-        upper - 1 - column for i, upper in enumerate(lengths) for lower in lengths[i + 1 :] for column in range(lower)
-    )
+    return sum(upper - 1 - column for upper, lower in combinations(lengths, 2) for column in range(lower))
 
 
-def _of_cell(signature: Signature, N: int) -> tuple[Array, Array]:
-    r, R, rows, columns = blocks_of(signature, N)
+def _signs(signature: Signature, N: int) -> Array:
+    """κ for each r: −1 for each crossing in a fermionic shape."""
     signs = np.ones(1)
     for n, kind in signature:
         allowed = allowed_ranks(n, kind, N)
@@ -23,11 +23,18 @@ def _of_cell(signature: Signature, N: int) -> tuple[Array, Array]:
         if kind == Kind.FERMION:
             factors[:] = [(-1) ** _crossings(lengths) for lengths in shape_rows(n, N)[allowed.start :].tolist()]
         signs = np.outer(signs, factors).ravel()
+    return signs
+
+
+def _of_cell(signature: Signature, N: int) -> tuple[Array, Array]:
+    """`transposition` within one cell."""
+    r, R, rows, columns = blocks_of(signature, N)
     sizes = rows * columns
     mirror = np.lexsort((R, conjugate_ranks(signature, N)[r]))  # the block (r̄, R)
     block = np.repeat(np.arange(len(r)), sizes)
-    a, b = np.divmod(ranges(0 * sizes, sizes), columns[block])
-    return starts(sizes)[mirror][block] + b * rows[block] + a, signs[r[block]]
+    a, b = np.divmod(ranges(np.zeros_like(sizes), sizes), columns[block])
+    permutation = starts(sizes)[mirror][block] + b * rows[block] + a
+    return permutation, _signs(signature, N)[r[block]]
 
 
 def transposition(cells: Array, fermionic: tuple[bool, ...], N: int) -> tuple[Array, Array]:
@@ -38,10 +45,15 @@ def transposition(cells: Array, fermionic: tuple[bool, ...], N: int) -> tuple[Ar
     >>> [part.tolist() for part in transposition(np.array([[3]]), (True,), 3)]
     [[0], [-1.0]]
     """
-    signatures, which = distinct_signatures(np.asarray(cells, np.int64).reshape(len(cells), len(fermionic)), fermionic)
+    cells = np.asarray(cells, np.int64).reshape(len(cells), len(fermionic))
+    signatures, which = distinct_signatures(cells, fermionic)
     if not signatures:
         return np.zeros(0, np.int64), np.zeros(0)
     permutations, signs = zip(*(_of_cell(signature, N) for signature in signatures))
+
+    # Each cell takes the entries of its signature, and moves them to its own place in the vector.
     at = starts(map(len, permutations))
-    sizes, entries = np.diff(at)[which], ranges(at[which], at[which + 1])
-    return np.concatenate(permutations)[entries] + np.repeat(starts(sizes)[:-1], sizes), np.concatenate(signs)[entries]
+    entries = ranges(at[which], at[which + 1])
+    sizes = np.diff(at)[which]
+    cell_start = np.repeat(starts(sizes)[:-1], sizes)
+    return cell_start + np.concatenate(permutations)[entries], np.concatenate(signs)[entries]

@@ -11,20 +11,25 @@ from ..operators.properties import at_rank
 from ..operators.scalars import Scalar
 from ..operators.terms import Word
 
-Products = Mapping[tuple[Word, ...], complex]
+Products = Mapping[tuple[Word, ...], complex]  # {words: c} stands for Σ c tr(words[0]) tr(words[1]) …
 Weights = tuple[tuple[int, float], ...]  # (species, weight)
 
 
 def _levels(word: Word, weights: Mapping[int, float]) -> list[float]:
     """The change of level after each letter, as they act from the right."""
-    return list(accumulate(-weights[species] if kind == "A" else weights[species] for kind, species in reversed(word)))
+    changes = [-weights[species] if kind == "A" else weights[species] for kind, species in reversed(word)]
+    return list(accumulate(changes))
 
 
 def _lowest_rotation(word: Word, weights: Mapping[int, float]) -> Word:
     """The rotation that starts or ends at the peak of the cyclic walk; the cheapest, if there are several."""
     walks = {rotation: _levels(rotation, weights) for rotation in terms.rotations(word)}
     options = [rotation for rotation, levels in walks.items() if max(levels) <= max(0, levels[-1])]
-    return min(options, key=lambda rotation: (sum(2.0**level for level in walks[rotation]), rotation))
+
+    def cost(rotation: Word) -> float:
+        return sum(2.0**level for level in walks[rotation])  # higher levels have more labels
+
+    return min(options, key=lambda rotation: (cost(rotation), rotation))
 
 
 @lru_cache(maxsize=1 << 14)
@@ -33,16 +38,21 @@ def _arranged(term: terms.Term, weights: Weights) -> tuple[int, tuple[Word, ...]
     weight = dict(weights)
     words = [_lowest_rotation(tuple(slot[:2] for slot in trace), weight) for trace in term]
     words.sort(key=lambda word: (-_levels(word, weight)[-1], word))
-    return wick.placed([[(*letter, 0) for letter in word] for word in words], "normal")[0], tuple(words)
+    sign = wick.placed([[(*letter, 0) for letter in word] for word in words], "normal")[0]
+    return sign, tuple(words)
 
 
 @lru_cache(maxsize=32)
 def _exact_products(normal: Operator, N: int, weights: Weights) -> dict[tuple[Word, ...], Scalar]:
+    """Write the longest terms as products, subtract those products in normal order, and go on with what is left."""
     products: dict[tuple[Word, ...], Scalar] = {}
-    while normal:  # peel from the longest terms down
-        most = degree(normal)
-        found = ((_arranged(term, weights), c) for term, c in summands(normal) if terms.length(term) == most)
-        longest = {words: c * sign for (sign, words), c in found}
+    while normal:
+        length = degree(normal)
+        longest = {}
+        for term, coefficient in summands(normal):
+            if terms.length(term) == length:
+                sign, words = _arranged(term, weights)
+                longest[words] = coefficient * sign
         peeled = Operator(with_sign(terms.signed_from_words(words), c) for words, c in longest.items())
         normal -= at_rank(ordered(peeled, "normal"), N)
         products |= longest
@@ -58,11 +68,13 @@ def low_products(normal: Operator, N: int, weights: Mapping[int, int]) -> Produc
     >>> low_products(operator("tr(Ad*A) + 9"), 3, {0: 1})
     {((('Ad', 0), ('A', 0)),): (1+0j), (): (9+0j)}
     """
-    unit = 1 << (max(weights.values()) - 1).bit_length() if any(weights.values()) else 1  # keeps the sums exact
+    heaviest = max([1, *weights.values()])
+    unit = 2 ** (heaviest - 1).bit_length()  # a power of 2 keeps the sums exact
     heights = tuple((species, (weight or 0.5) / unit) for species, weight in weights.items())  # no quantum is free
-    columns = {species: column for column, species in enumerate(weights)}
-    return {
-        tuple(tuple((kind, columns[species]) for kind, species in word) for word in words): complex(c)
-        for words, c in _exact_products(normal, N, heights).items()
-        if not c.vanishes()
-    }
+    number = {species: j for j, species in enumerate(weights)}
+
+    def renumbered(word: Word) -> Word:
+        return tuple((kind, number[species]) for kind, species in word)
+
+    exact = _exact_products(normal, N, heights)
+    return {tuple(map(renumbered, words)): complex(c) for words, c in exact.items() if not c.vanishes()}

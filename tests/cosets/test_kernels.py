@@ -9,10 +9,8 @@ from wick import cycles_of
 
 import sage_schur as ss
 from sage_schur.cosets import character_sums as sums_module
-from sage_schur.cosets.character_sums import character_sums
-from sage_schur.cosets.contraction import Tau, weights
-from sage_schur.cosets.parts import Between, Parts
-from sage_schur.cosets.transitions import transitions
+from sage_schur.cosets.character_sums import character_sums, transitions
+from sage_schur.cosets.contraction import Between, Parts, Tau, weights
 from sage_schur.young.necklaces import class_of_words
 
 CASES = [("tr(X^4)", (5,), (5,)), ("tr(X^3)*tr(P)", (5,), (3,)), ("tr(X1*X2*X3*X1)", (2, 2, 1), (2, 1, 2))]

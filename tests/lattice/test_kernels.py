@@ -87,10 +87,10 @@ def test_the_result_does_not_depend_on_how_the_work_is_cut(fermionic, N, top, mo
     assert_close(whole @ vectors[:, :1], expected[:, :1])
     store._stores.clear()
     for module, name, value in [
-        (schedule, "_BATCH", 2000),
-        (schedule, "_LEAST_CALL", 300),
-        (schedule, "_MOST_CALL", 900),
-        (recipes, "_GROUP", 60),
+        (schedule, "_ENTRIES_PER_BATCH", 2000),
+        (schedule, "_LEAST_WORK_PER_CALL", 300),
+        (schedule, "_MOST_WORK_PER_CALL", 900),
+        (recipes, "_ENTRIES_PER_GROUP", 60),
     ]:
         monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(action, "in_parallel", lambda work, tasks: parallel.in_parallel(work, tasks[::-1]))
@@ -101,7 +101,7 @@ def test_the_result_does_not_depend_on_how_the_work_is_cut(fermionic, N, top, mo
 
 def test_parts_of_a_letter_write_to_different_blocks(monkeypatch, new_store):
     """Else two threads could lose each other's sums, and only now and then."""
-    monkeypatch.setattr(recipes, "_GROUP", 40)
+    monkeypatch.setattr(recipes, "_ENTRIES_PER_GROUP", 40)
     cell, words = np.array([[4, 3]]), [(("Ad", I), ("A", I), ("Ad", I), ("A", I)) for I in (0, 1)]
     letters = products_action({(word,): 1 for word in words}, (B, B), 3, cell, cell)
     letters @ np.ones((letters.shape[1], 1))

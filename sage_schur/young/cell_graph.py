@@ -1,1 +1,0 @@
-from .cell_rule import distinct_rows  # noqa: F401  # ALIAS

@@ -1,1 +1,0 @@
-from .counting import cell_dimensions  # noqa: F401  # ALIAS

@@ -1,1 +1,0 @@
-from .counting import level_counts  # noqa: F401  # ALIAS
