@@ -78,7 +78,7 @@ def products() -> None:
         print(f"| {1e6 * seconds / sector.size:.2f} | {travel} |", flush=True)
     print("\n| workers | bytes a label |\n|---|---|")
     for count in (2, 4, 8, 16, 32):
-        entries = sum(len(own) for own, _ in sector.action().shares(count))
+        entries = sum(len(own) for own, _, _ in sector.action().split(count))
         print(f"| {count} | {2 * vectors[0].nbytes * entries / sector.size:.0f} |")
 
 

@@ -18,8 +18,8 @@ _MOST_PRINTED, _MOST_AS_TEXT = 2_000_000, 100_000_000  # entries of a character 
 
 
 def element(arguments: Namespace) -> Report:
-    from ..cosets.element import exact_element
     from ..cosets.matrix import DEFAULT_FREQUENCY
+    from ..cosets.symbolic import exact_element
 
     choice(arguments.engine or "auto", "the engine of element", ("auto", "cosets"))
     labels, values = (arguments.bra, arguments.ket), assignments(arguments.set, "--set")

@@ -17,10 +17,9 @@ from ..operators.algebra import Operator
 from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action
 from ..support.numbers import Array, ranges, starts
-from ..young.basis import Label, as_label
-from ..young.cell_basis import CellBasis, cell_basis
-from ..young.cell_graph import distinct_rows
-from ..young.dimensions import cell_dimensions
+from ..young.cell_basis import CellBasis, Label, as_label, cell_basis
+from ..young.cell_rule import distinct_rows
+from ..young.counting import cell_dimensions
 from .limits import labels_by_level
 from .penalty import penalised_eigenpairs
 from .sectors import sectors_of_cells

@@ -25,7 +25,7 @@ from ..support.linear import Action, SparseAction
 from ..support.numbers import Array
 from ..support.sums import Sum
 from ..young.cell_basis import label_counts
-from ..young.cell_graph import distinct_rows
+from ..young.cell_rule import distinct_rows
 from ..young.graph import YoungGraph
 
 _CANCELLED = 1e-12  # a state this short, beside what one of its terms makes alone, is what rounding left of 0

@@ -9,13 +9,14 @@ from ..basis.protocols import Cost
 from ..basis.request import Request
 from ..basis.selection import Selection
 from ..errors import TooLargeError
-from ..lattice.footprint import engine_bytes_per_label
+from ..lattice.action import engine_bytes_per_label
 from ..lattice.rim_hooks import entry_weight
 from ..operators.algebra import Operator
 from ..support.memory import memory_limit, require_memory, size_text
 from ..young.cell_rule import CellRule
-from ..young.counting import count_text, remove_u1
+from ..young.counting import count_text
 from ..young.estimates import estimated_labels
+from ..young.series import without_u1
 from ..young.shapes import MAX_BOXES
 from .blocks import explicit_part
 
@@ -113,7 +114,7 @@ def _held(request: Request, counts: list[float], exact: bool) -> str:
     if matrices.group != "SU":
         return labels
     if exact and request.selection == Selection() and matrices.weights == (1,) * matrices.D:
-        states = count_text(sum(remove_u1(list(map(int, counts)), matrices.D)), exact)
+        states = count_text(sum(without_u1(list(map(int, counts)), [(1, False)] * matrices.D)), exact)
         return f"{states} states, held among {labels} of U({matrices.N}),"
     return f"its states held among {labels} of U({matrices.N}),"
 

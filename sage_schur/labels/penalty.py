@@ -11,7 +11,7 @@ from ..operators.symmetries import ShiftLattice
 from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action, cell_means
 from ..support.numbers import Array
-from ..young.cell_graph import distinct_rows
+from ..young.cell_rule import distinct_rows
 from .constraints import NoU1Quanta
 from .subspace import Subspace
 

@@ -12,7 +12,7 @@ from ..basis.request import Request
 from ..operators.algebra import Operator
 from ..operators.symmetries import ShiftLattice, Symmetries
 from ..support.numbers import Array
-from ..young.cell_graph import distinct_rows
+from ..young.cell_rule import distinct_rows
 from .constraints import constraints_of
 
 

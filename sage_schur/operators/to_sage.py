@@ -6,7 +6,7 @@ from typing import Any
 from ..errors import UnsupportedError
 from ..support.sagemath import sage
 from .printing import Plain
-from .scalars import IMAGINARY_ATOM, RANK_ATOM, Atom, Scalar, inside
+from .scalars import IMAGINARY_ATOM, RANK_ATOM, Atom, Scalar, exponent_of, inside
 
 
 def sage_number(scalar: Scalar) -> Any:
@@ -17,7 +17,7 @@ def sage_number(scalar: Scalar) -> Any:
             return sage().SR.symbol(atom[1])
         if atom == IMAGINARY_ATOM:
             return sage().SR(sage().I)
-        return sage().sqrt(sage_number(inside(atom))) if atom[0] == "root" else 1 / sage_number(inside(atom))
+        return sage_number(inside(atom)) ** sage().QQ(exponent_of(atom))
 
     return sum(
         (

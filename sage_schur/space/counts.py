@@ -9,11 +9,8 @@ from ..operators.terms import MAX_MATRICES
 from ..support.numbers import choice, integer, integers
 from ..support.types import Integer, Integers
 from ..young.cell_rule import species_weights
-from ..young.counting import cutoff_within
-from ..young.dimensions import cell_dimensions
-from ..young.level_counts import level_counts
+from ..young.counting import cell_dimensions, cutoff_within, degree_count, level_counts
 from ..young.shapes import MAX_BOXES
-from ..young.symmetric_functions import degree_count
 
 
 def count(

@@ -18,7 +18,7 @@ from ..operators.terms import MAX_MATRICES
 from ..support.display import Typeset
 from ..support.numbers import Array, integer, listed
 from ..support.types import Integer, Integers, Number, Numbers
-from ..young.basis import Label, as_label
+from ..young.cell_basis import Label, as_label
 from ..young.shapes import MAX_BOXES
 from .choosing import choose
 from .engines import RELEASED_BASIS, choose_basis, engines_named, restore_basis

@@ -19,7 +19,7 @@ from ..support.display import Typeset
 from ..support.numbers import Array, integer
 from ..support.sagemath import sage
 from ..support.types import Integer
-from ..young.basis import Label
+from ..young.cell_basis import Label
 from .options import Parameters
 from .space import Space
 from .truncated import Expression, TruncatedOperator

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..cosets import fields as matrix_fields
 from ..cosets.matrix import SymbolicMatrix
 from ..free_fermions.levels import FermionSpectrum
-from ..groups import fields as table_fields
+from ..groups import characters as table_fields
 from ..groups.characters import CharacterTable
 from ..language.parser import parse
 from ..operators.algebra import Operator, total

@@ -332,7 +332,3 @@ def cutoff_within(states: int, D: int, N: int, group: str) -> int:
             if total >= states:
                 return n - 1
     raise TooLargeError(f"every cutoff up to the limit of {MAX_BOXES} has fewer than {states:,} states")
-
-
-def remove_u1(counts: list[int], D: int) -> list[int]:  # ALIAS
-    return without_u1(counts, [(1, False)] * D)

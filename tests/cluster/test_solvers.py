@@ -85,7 +85,7 @@ def test_a_split_solve_survives_a_death_and_leaves_the_tables_to_the_workers(sch
     with monkeypatch.context() as patch:
         patch.setattr(run, "SPLIT_SIZE", 101)
         patch.setattr(split.SplitAction, "__matmul__", counting)
-        patch.setattr("sage_schur.lattice.action.Schedule", chores.forbidden)
+        patch.setattr("sage_schur.lattice.action.build_schedule", chores.forbidden)
         found = ss.spectrum(system, 2, observe="tr(X1^2)", scheduler=scheduler)
     assert len(products) > 20 and not any(isinstance(P, split.SplitAction) for P in system.sectors[0].penalties)
     assert_close(found.energies, expected.energies, 1e-12)
