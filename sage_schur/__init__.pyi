@@ -1,8 +1,8 @@
 # The public API. Editors and type checkers read this list, and __init__.py imports from it on first use.
 
 from .checks import check as check
-from .cosets.element import element as element
 from .cosets.matrix import SymbolicMatrix as SymbolicMatrix
+from .cosets.symbolic import element as element
 from .cosets.symbolic import symbolic_matrix as symbolic_matrix
 from .errors import ClusterError as ClusterError
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -83,8 +83,8 @@ from .storage.archives import load as load
 from .storage.archives import save as save
 from .sweeps.result import Sweep as Sweep
 from .sweeps.sweep import sweep as sweep
-from .young.basis import Label as Label
+from .young.cell_basis import Label as Label
 from .young.necklaces import RestrictedClass as RestrictedClass
-from .young.symmetric_functions import polya_series as polya_series
+from .young.series import polya_series as polya_series
 
 __version__: str
