@@ -155,9 +155,8 @@ class Operator(Typeset):
 
     def __pow__(self, exponent: Operand) -> Operator:
         power = as_scalar(exponent).as_fraction()
-        if not degree(self) and power is not None and power.denominator <= 2:
-            base = as_scalar(self)
-            return as_operator((base if power.denominator == 1 else base.sqrt()) ** power.numerator)
+        if not degree(self) and power is not None:
+            return as_operator(as_scalar(self) ** power)
         result = as_operator(1)
         for _ in range(whole_exponent(power, degree(self))):
             result = result * self
@@ -177,7 +176,7 @@ Factor = TypeVar("Factor", bound=Untraced)
 def whole_exponent(exponent: Fraction | None, letters: int) -> int:
     """The exponent of an operator or a matrix with so many letters, checked."""
     if exponent is None or exponent.denominator != 1 or exponent < 0:
-        raise ExpressionError("an exponent must be 0, 1, 2, …; on a number it may also be negative or a half")
+        raise ExpressionError("an exponent must be 0, 1, 2, …; on a number it may be any fraction")
     check_size(1, max(letters, 1) * int(exponent))
     return int(exponent)
 

@@ -33,7 +33,7 @@ from .terms import ADJOINT_KIND, FIRST_FERMION, MAX_MATRICES, Slot
 Factors = tuple[Any, ...]
 Permutation = Iterable[Integer] | Iterable[Iterable[Integer]]  # one-line notation or cycles, from 1; or Sage's
 
-MAX_WRITTEN_LETTERS = 2 * 10**6  # in all the words of a product; (X1 + X2)^16 has a million
+MAX_WRITTEN_LETTERS = 10**6  # in all the words of a product; (X1 + X2)^15 has half as many
 
 
 def _check_words(words: int, letters: int) -> None:

@@ -15,11 +15,12 @@ from ..errors import ExpressionError, ParameterError
 from . import terms, wick
 from .algebra import Operator, Product, as_scalar, check_size, substituted, sum_of_products, summands
 from .scalars import FREQUENCY, FREQUENCY_NAME, IMAGINARY, ONE, RANK, Scalar
-from .terms import FIRST_FERMION, Letter, Term
+from .terms import FIRST_FERMION, MAX_TERMS, Letter, Term
 
 Frequency = Scalar | tuple[Scalar, ...]  # one for all bosons, or one for each
 
 _MAX_EXPANDED_LETTERS = 16  # tr X^17 alone is 2^17 words in A and A†
+_LONG_TERM = 8  # a term with more letters than this is slow to reorder
 
 
 @cache
@@ -75,6 +76,24 @@ def _too_long(term: Term) -> ExpressionError:
     return ExpressionError(f"reordering {text[:60]} expands past the limit on terms; use fewer letters")
 
 
+def _needs_reordering(term: Term) -> bool:
+    """Traces of one matrix have a closed form, if each is short or the power of one letter."""
+    if len({species for _, species in terms.letters(term)}) > 1:
+        return True
+    return any(len(trace) > 2 and len({kind for kind, _, _ in trace}) > 1 for trace in term)
+
+
+def _refuse_many_long_terms(operator: Operator) -> None:
+    """Refuse before any work what `ordered` would refuse after it."""
+    long = [term for term, _ in summands(operator) if terms.length(term) > _LONG_TERM]
+    mixed = [term for term in long if _needs_reordering(term)]
+    if sum(2 ** min(quadratures(term), _MAX_EXPANDED_LETTERS) for term in mixed) > MAX_TERMS:
+        raise ExpressionError(
+            f"reordering {len(mixed):,} terms of up to {max(map(terms.length, mixed))} letters expands past the "
+            f"limit of {MAX_TERMS:,} terms; use fewer letters"
+        )
+
+
 def _expansion(expand: Callable[..., wick.Expansion], term: Term, *arguments: object) -> wick.Expansion:
     try:
         return wick.by_pattern(expand, term, *arguments)
@@ -90,6 +109,7 @@ def _weight(term: Term, found: Term, power: int, order: str) -> Scalar:
 
 def contracted(operator: Operator, order: str) -> Operator:
     """The ordered form with X and P left in place. Its terms label ordered products; they are not factors."""
+    _refuse_many_long_terms(operator)
 
     def products() -> Iterator[Product]:
         for term, coefficient in summands(operator):
@@ -104,6 +124,7 @@ def contracted(operator: Operator, order: str) -> Operator:
 
 def _reordered(operator: Operator, order: str, frequency: Frequency, complete: bool) -> Operator:
     """The ordered form in A and A†, or if `complete` only its constant."""
+    _refuse_many_long_terms(operator)
 
     def products() -> Iterator[Product]:
         for term, coefficient in summands(operator):
@@ -155,6 +176,7 @@ def traceless(operator: Operator) -> Operator:
     >>> traceless(operator("tr(X^2)"))
     -tr(X)^2/N + tr(X^2)
     """
+    _refuse_many_long_terms(operator)
     return sum_of_products(
         (found, (coefficient, _rank_and_halves(power, 0)), count)
         for term, coefficient in summands(operator)
