@@ -121,7 +121,8 @@ def _engines(
 ) -> Iterator[bool]:
     for N in (2, cutoff + 1):
         space = Space(D, N, cutoff, frequency=frequency, **options)
-        lattice, cosets = (TruncatedOperator(operator, space, engine=name).sparse() for name in ("lattice", "cosets"))
+        lattice = TruncatedOperator(operator, space, engine="lattice").sparse(physical=False)
+        cosets = TruncatedOperator(operator, space, engine="cosets").sparse(physical=False)
         yield _close(lattice, cosets) and abs(lattice).max() > 0
 
 

@@ -41,7 +41,7 @@ def python(*arguments, environment=None, check=True, **options):
 
 
 def dense(operator, space, engine="lattice"):
-    return ss.TruncatedOperator(operator, space, engine=engine).sparse().toarray()
+    return ss.TruncatedOperator(operator, space, engine=engine).sparse(physical=False).toarray()
 
 
 def assert_close(found, expected, tolerance=1e-10):

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
 from ..errors import SectorError, TooLargeError
 from ..operators import terms
-from ..operators.algebra import Operator, quoted, species_in, summands
+from ..operators.algebra import Operator, degree, quoted, species_in, summands
 from ..operators.ordering import contracted
 from ..operators.properties import at_rank, mixes_letters, significant
 from ..operators.symmetries import ShiftLattice, transposed
@@ -73,13 +72,18 @@ def _require(
 ) -> None:
     """Blame the term without which least is left, since a symmetric sum has terms that are not symmetric alone."""
     whole = defect(matrices.in_group(hamiltonian))
-    if not (left := dict(summands(whole))):
+    if not whole:
         return
+    left = {term for term, _ in summands(whole)}
     longest = max(map(terms.length, left))
-    candidates = sorted(hamiltonian.terms(), key=lambda term: terms.length(next(iter(summands(term)))[0]) < longest)
-    shares = ((t, defect(matrices.in_group(t))) for t in candidates)
-    suspects = islice((pair for pair in shares if any(term in left for term, _ in summands(pair[1]))), _MOST_SUSPECTS)
-    guilty, _ = min(suspects, key=lambda pair: len(dict(summands(whole - pair[1]))), default=(hamiltonian, whole))
+    left_without: list[tuple[int, Operator]] = []
+    for suspect in sorted(hamiltonian.terms(), key=lambda term: degree(term) < longest):  # long enough ones first
+        share = defect(matrices.in_group(suspect))
+        if any(term in left for term, _ in summands(share)):
+            left_without.append((len((whole - share).terms()), suspect))
+        if len(left_without) == _MOST_SUSPECTS:
+            break
+    _, guilty = min(left_without, key=lambda pair: pair[0], default=(0, hamiltonian))
     text = quoted(guilty, matrices.D, fermions)
     raise SectorError(
         f"the Hamiltonian does not conserve {symmetry}: the term {text} breaks it, and "
@@ -141,21 +145,26 @@ def landings(operator: Operator, matrices: Matrices, selection: Selection) -> li
         shifted = selection.shifted(matrices.without_probe(np.array(change)))
         if min(shifted.degrees or [0]) >= 0:
             reaching.setdefault(shifted, []).append(np.array(change))
-    return [
-        (
-            replace(shifted, parity=shifted.parity_after(matrices.without_probe(np.array(changes)).tolist())),
-            int(matrices.levels(np.array(changes)).max()),
-        )
-        for shifted, changes in reaching.items()
-    ]
+    found = []
+    for shifted, changes in reaching.items():
+        parity = shifted.parity_after(matrices.without_probe(np.array(changes)).tolist())
+        rise = int(matrices.levels(np.array(changes)).max())
+        found.append((replace(shifted, parity=parity), rise))
+    return found
 
 
 def lies_within(inner: Selection, outer: Selection, matrices: Matrices) -> bool:
     """Whether every state of one selection is a state of the other."""
     if outer.spin is None:
         inner = inner.without_spin(matrices)
-    parities = outer.parity in (None, inner.parity) or (
-        isinstance(inner.parity, tuple) and isinstance(outer.parity, tuple) and set(inner.parity) <= set(outer.parity)
+    if isinstance(inner.parity, tuple) and isinstance(outer.parity, tuple):
+        has_parity = set(inner.parity) <= set(outer.parity)
+    else:
+        has_parity = outer.parity in (None, inner.parity)
+    return (
+        has_parity
+        and inner.degrees == outer.degrees
+        and inner.spin == outer.spin
+        and outer.charges <= inner.charges
+        and outer.c_parity in (None, inner.c_parity)
     )
-    same = inner.degrees == outer.degrees and inner.spin == outer.spin and outer.charges <= inner.charges
-    return parities and same and outer.c_parity in (None, inner.c_parity)

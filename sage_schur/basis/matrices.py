@@ -84,19 +84,23 @@ class Matrices:
             choice(irrep, "the irrep", IRREPS),
         )
         for plane in matrices.planes:
-            matrices.require_alike(plane, f"L{plane[0] + 1}{plane[1] + 1}")
+            matrices.require_alike(plane, plane_name(plane))
         return matrices
 
     def require_alike(self, bosons: Sequence[int], symmetry: str) -> None:
         """A rotation of these bosons keeps the truncated space only if their oscillators count the same."""
-        for quantity, plural in ("frequency", "frequencies"), ("weight", "weights"):
-            values = {I: getattr(self.bosons[I], quantity) for I in bosons}
-            if others := [I for I in bosons if values[I] != values[bosons[0]]]:
-                a, b = bosons[0], others[0]
-                raise SectorError(
-                    f"the {plural} break {symmetry}: X{a + 1} has {float(values[a]):g} and X{b + 1} has "
-                    f"{float(values[b]):g}; make them equal"
-                )
+        quantities: dict[str, Sequence[Fraction | int]] = {
+            "frequencies": [boson.frequency for boson in self.bosons],
+            "weights": [boson.weight for boson in self.bosons],
+        }
+        first = bosons[0]
+        for name, values in quantities.items():
+            for other in bosons:
+                if values[other] != values[first]:
+                    raise SectorError(
+                        f"the {name} break {symmetry}: X{first + 1} has {float(values[first]):g} and X{other + 1} has "
+                        f"{float(values[other]):g}; make them equal"
+                    )
 
     def as_json(self) -> dict[str, Any]:
         """The arguments of `of`."""
@@ -112,6 +116,7 @@ class Matrices:
         }
 
     def at_frequency(self, frequency: Any) -> Matrices:
+        """With other oscillators: one frequency, or one for each boson."""
         return Matrices.of(**self.as_json() | {"frequency": frequency})
 
     def has_oscillators_of(self, other: Matrices) -> bool:
@@ -119,20 +124,23 @@ class Matrices:
         return self.as_json() | {"weights": None} == other.as_json() | {"weights": None}
 
     def with_probe(self) -> Matrices:
+        """Those of the adjoint sector."""
         return replace(self, irrep="adjoint")
 
     @property
     def D(self) -> int:
+        """The number of bosons, without the probe."""
         return len(self.bosons)
 
     @property
     def has_probe(self) -> bool:
+        """Whether the states are adjoint multiplets, held as singlets with one quantum of the probe."""
         return self.irrep == "adjoint"
 
     @cached_property
     def species(self) -> tuple[Species, ...]:
         """One for each entry of a cell."""
-        return (*self.bosons, *[Species(self.D, False, Fraction(1), 0)] * self.has_probe, *self.fermions)
+        return self.with_probe_entry(self.bosons + self.fermions, Species(self.D, False, Fraction(1), 0))
 
     @cached_property
     def columns(self) -> Mapping[int, int]:
@@ -141,10 +149,12 @@ class Matrices:
 
     @cached_property
     def fermionic(self) -> tuple[bool, ...]:
+        """For each species."""
         return tuple(species.fermionic for species in self.species)
 
     @cached_property
     def weights(self) -> tuple[int, ...]:
+        """For each species."""
         return tuple(species.weight for species in self.species)
 
     @property
@@ -161,7 +171,9 @@ class Matrices:
     def frequency(self) -> Frequency:
         """The bosons' common frequency, or else one for each."""
         each = tuple(boson.frequency for boson in self.bosons)
-        return each if len(set(each)) > 1 else (*each, Fraction(1))[0]
+        if len(set(each)) > 1:
+            return each
+        return each[0] if each else Fraction(1)
 
     @property
     def letter_frequency(self) -> Frequency:
@@ -170,9 +182,10 @@ class Matrices:
 
     def with_probe_entry(self, entries: Sequence[Any], probe: Any) -> tuple[Any, ...]:
         """One entry for each species, from one for each of the user's."""
-        return (*entries[: self.D], *[probe] * self.has_probe, *entries[self.D :])
+        return (*entries[: self.D], probe, *entries[self.D :]) if self.has_probe else tuple(entries)
 
     def without_probe(self, cells: Array) -> Array:
+        """Rows of degrees, with just the entries of the user's species."""
         return np.delete(cells, self.D, axis=-1) if self.has_probe else cells
 
     def levels(self, cells: Array) -> Array:
@@ -189,7 +202,7 @@ class Matrices:
 
     def symmetries(self, operator: Operator) -> Symmetries:
         """Those that an operator in U(N) letters shows in this basis."""
-        long = Operator(pair for pair in summands(operator) if not self.planes and _is_long(pair[0]))
+        long = Operator() if self.planes else Operator((term, c) for term, c in summands(operator) if _is_long(term))
         return Symmetries(self.in_oscillators(operator - long if long else operator), long, self.columns)
 
 
@@ -199,13 +212,21 @@ def through_probe(matrix: Matrix, D: int) -> Operator:
     return tr(probe * matrix) - tr(probe) * tr(matrix) / RANK
 
 
+def plane_name(plane: Plane) -> str:
+    """That of its rotation, such as L12."""
+    return f"L{plane[0] + 1}{plane[1] + 1}"
+
+
 def species_text(D: int, fermions: int) -> str:
-    """
+    """The number of matrices, in words.
+
     >>> species_text(1, 0), species_text(2, 1)
     ('1 matrix', '2 bosonic and 1 fermionic matrices')
     """
-    kinds = " and ".join([f"{D} bosonic"] * bool(D) + [f"{fermions} fermionic"]) if fermions else D
-    return f"{kinds} {'matrix' if D + fermions == 1 else 'matrices'}"
+    noun = "matrix" if D + fermions == 1 else "matrices"
+    if not fermions:
+        return f"{D} {noun}"
+    return f"{D} bosonic and {fermions} fermionic {noun}" if D else f"{fermions} fermionic {noun}"
 
 
 def _is_long(term: Term) -> bool:
@@ -218,7 +239,8 @@ def _frequencies(frequency: Any, D: int) -> list[Fraction]:
     given = [frequency] if D == 1 and isinstance(frequency, str) else listed(frequency)  # 1,5 is then a decimal comma
     if len(given) not in (1, D):
         raise ParameterError(f"give one frequency, or one for each of the {D} bosonic matrices, not {len(given)}")
-    return [exact_frequency(value) for value in given] * (D if len(given) == 1 else 1)
+    exact = [exact_frequency(value) for value in given]
+    return exact * D if len(exact) == 1 else exact
 
 
 def circular_letters(planes: Iterable[Plane]) -> dict[Letter, dict[Letter, Scalar]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,12 +47,19 @@ class Request:
 
         The lowest physical state may lie higher still.
         """
+        rule = self.rule
+        if self.matrices.group == "SU":  # a traceless fermion has one entry fewer
+            entries = self.matrices.N**2 - 1
+            caps = zip(rule.caps, self.matrices.fermionic)
+            rule = replace(rule, caps=tuple(min(cap or 0, entries) if is_fermion else cap for cap, is_fermion in caps))
+        highest = rule.highest_level()
+        last = MAX_BOXES if highest is None else min(highest, MAX_BOXES)
         cutoff = 0
-        while not self.rule.cell_count(cutoff):
-            if cutoff >= MAX_BOXES:
+        while not rule.cell_count(cutoff):
+            if cutoff >= last:
                 return None
-            cutoff = min(MAX_BOXES, cutoff + 1 + cutoff // 8)
-        return int(self.matrices.levels(self.rule.cells(cutoff)[0]))
+            cutoff = min(last, cutoff + 1 + cutoff // 8)
+        return int(self.matrices.levels(rule.cells(cutoff)[0]))
 
     @property
     def most_quanta(self) -> int:

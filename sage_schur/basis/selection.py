@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -70,6 +70,7 @@ class Selection:
         return selection
 
     def as_json(self) -> dict[str, Any]:
+        """For files."""
         return {
             "parity": self.parity,
             "degrees": self.degrees,
@@ -80,8 +81,9 @@ class Selection:
 
     @staticmethod
     def from_json(fields: Mapping[str, Any], matrices: Matrices) -> Selection:
-        charges, spin = list(map(Charge.from_json, fields["charges"])), fields["spin"]
-        spin = None if spin is None else Spin.from_json(spin)
+        """The inverse of `as_json`."""
+        charges = [Charge.from_json(charge) for charge in fields["charges"]]
+        spin = None if fields["spin"] is None else Spin.from_json(fields["spin"])
         return Selection.of(matrices, fields["parity"], fields["degrees"], charges, spin, fields["c_parity"])
 
     def rule(self, matrices: Matrices, weight: Weight | None = None) -> CellRule:
@@ -91,10 +93,11 @@ class Selection:
             values = self.spin.highest_weight if weight is None else weight
             charges = [self.spin.invariant_part(charge, matrices) for charge in charges]
             charges += [replace(h, value=value) for h, value in zip(self.spin.cartan_charges(matrices), values)]
-        squared, size = matrices.N**2, matrices.D + len(matrices.fermions)
+        size = matrices.D + len(matrices.fermions)
         floors = self.degrees or (0,) * size
-        caps: list[int | None] = [*(self.degrees or [None] * size)]
-        caps[matrices.D :] = [squared if n is None else min(n, squared) for n in caps[matrices.D :]]
+        caps: list[int | None] = list(self.degrees or [None] * size)
+        for fermion in range(matrices.D, size):  # Pauli's exclusion
+            caps[fermion] = min(self.degrees[fermion], matrices.N**2) if self.degrees else matrices.N**2
         return CellRule(
             weights=matrices.weights,
             caps=matrices.with_probe_entry(caps, 1),
@@ -121,13 +124,15 @@ class Selection:
             named=named,
         )
 
-    def parity_after(self, shifts: Iterable[Sequence[int]]) -> Parity:
+    def parity_after(self, shifts: Sequence[Sequence[int]]) -> Parity:
         """The parities that any of these changes of the user's degrees lead to."""
         if isinstance(self.parity, str):
             found = {_SIGNS[(_SIGNS.index(self.parity) + sum(shift)) % 2] for shift in shifts}
             return found.pop() if len(found) == 1 else None
-        odd = {tuple(int(n) % 2 for n in shift) for shift in shifts}
-        return self.parity and tuple(sorted({tuple(map(int.__xor__, p, s)) for p in self.parity for s in odd}))
+        if self.parity is None:
+            return None
+        patterns = {tuple((np.add(pattern, shift) % 2).tolist()) for pattern in self.parity for shift in shifts}
+        return tuple(sorted(patterns))
 
     def options(self) -> dict[str, Any]:
         """As a solver takes them. A parity and degrees are always listed, and the rest only if they are set."""
@@ -140,11 +145,17 @@ class Selection:
 
     def phrases(self) -> list[str]:
         """All but the degrees, in words."""
-        patterns = [self.parity] if isinstance(self.parity, str) else [",".join(map(str, p)) for p in self.parity or ()]
-        phrases = [f"parity {' or '.join(patterns)}"] * bool(patterns)
-        phrases += [f"{c.text} = {c.value}" if c.value is not None else f"by {c.text}" for c in self.named]
-        phrases += [] if self.spin is None else [f"spin {self.spin.J}"]
-        return phrases + [f"C {self.c_parity}"] * bool(self.c_parity)
+        phrases = []
+        if isinstance(self.parity, str):
+            phrases.append(f"parity {self.parity}")
+        elif self.parity:
+            phrases.append("parity " + " or ".join(",".join(map(str, pattern)) for pattern in self.parity))
+        phrases += [f"by {c.text}" if c.value is None else f"{c.text} = {c.value}" for c in self.named]
+        if self.spin is not None:
+            phrases.append(f"spin {self.spin.J}")
+        if self.c_parity:
+            phrases.append(f"C {self.c_parity}")
+        return phrases
 
 
 def as_parity(parity: Any, count: int) -> Parity:
@@ -162,17 +173,19 @@ def as_parity(parity: Any, count: int) -> Parity:
 
 
 def _equation(charge: Charge, matrices: Matrices) -> tuple[tuple[int, ...], int]:
-    """The charge's condition on a cell, in whole numbers."""
-    numbers = (*charge.coefficients, (charge.value or 0) - charge.constant)
-    scale = math.lcm(*(number.denominator for number in numbers))
-    *row, value = (int(number * scale) for number in numbers)
-    return matrices.with_probe_entry(row, 0), value
+    """The charge's condition row · degrees = value, in whole numbers."""
+    scale = math.lcm(*(coefficient.denominator for coefficient in charge.coefficients))
+    row = [int(coefficient * scale) for coefficient in charge.coefficients]
+    value = ((charge.value or 0) - charge.constant) * scale
+    if value.denominator != 1:  # no degrees give it
+        return (0,) * len(matrices.species), 1
+    return matrices.with_probe_entry(row, 0), int(value)
 
 
 def _require_agreement(charge: Charge, spin: Spin, matrices: Matrices) -> None:
     """Refuse a charge that the spin already fixes at another value, or that is not definite beside it."""
     rest = spin.invariant_part(charge, matrices)
-    (h, *_) = spin.cartan_charges(matrices)
+    h = spin.cartan_charges(matrices)[0]
     multiple = Fraction(rest.coefficients[0] / h.coefficients[0])  # all that is left of SO(2), which has no roots
     if charge.value is not None and not np.any(np.array(rest.coefficients) - multiple * np.array(h.coefficients)):
         fixed = rest.constant + multiple * (spin.J - h.constant)

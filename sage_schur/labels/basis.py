@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..basis.conservation import lies_within
+from ..basis.matrices import Matrices
 from ..basis.protocols import Basis, Key, NamedPart, Part
 from ..basis.request import Request
 from ..operators.algebra import Operator
-from ..solvers.davidson import Eigenpairs
-from ..support.linear import Action
 from ..support.numbers import Array, ranges, starts
 from ..young.cell_basis import CellBasis, Label, as_label, cell_basis
-from ..young.cell_rule import distinct_rows
+from ..young.cell_rule import CellRule, distinct_rows
 from ..young.counting import cell_dimensions
-from .limits import labels_by_level
-from .penalty import penalised_eigenpairs
+from ..young.estimates import estimated_labels
 from .sectors import sectors_of_cells
 from .subspace import Runs, Subspace
 
@@ -131,11 +129,6 @@ class LabelBasis(Subspace, Basis):
     def runs(self) -> Runs:
         return self._runs_of(np.arange(len(self.cells)), np.arange(len(self.census.cells)))
 
-    def physical_eigenpairs(
-        self, H: Action, k: int, ceiling: float, scale: float, iterate: Callable[[Action], Eigenpairs]
-    ) -> Eigenpairs | None:
-        return penalised_eigenpairs(self, H, k, ceiling, scale, iterate)
-
     def sectors(self, hamiltonian: Operator) -> list[NamedPart]:
         """They come in the order of their lowest cells."""
         parts = []
@@ -221,10 +214,11 @@ class LabelPart(Subspace):
     def positions(self) -> Array:
         return self._basis.positions_of(self._numbers)
 
-    def physical_eigenpairs(
-        self, H: Action, k: int, ceiling: float, scale: float, iterate: Callable[[Action], Eigenpairs]
-    ) -> Eigenpairs | None:
-        return penalised_eigenpairs(self, H, k, ceiling, scale, iterate)
+
+@lru_cache(maxsize=32)
+def labels_by_level(rule: CellRule, matrices: Matrices, cutoff: int) -> tuple[list[float], bool]:
+    """The number of labels at each level, and whether it is exact."""
+    return estimated_labels(rule, matrices.fermionic, matrices.N, cutoff)
 
 
 def cells_of(part: Part) -> Array:

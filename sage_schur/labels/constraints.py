@@ -23,8 +23,12 @@ from ..support.numbers import Array
 from ..young.cell_basis import label_counts
 from .blocks import LatticeBlocks, products_block
 
+_ZERO_IMAGINARY_PART = 1e-12  # of a coefficient of about 1
+
 
 class Constraint(Protocol):
+    """The condition P v = 0."""
+
     @property
     def failure(self) -> str:
         """What a vector outside the kernel does wrong."""
@@ -85,7 +89,7 @@ class HighestWeight:
                 for u, v in np.argwhere(E).tolist():
                     c = E[s, t].conjugate() * E[u, v] / self._gap
                     words = (("Ad", t), ("A", s)), (("Ad", u), ("A", v))
-                    products[words] = products.get(words, 0) + (c if abs(c.imag) > 1e-12 else c.real)
+                    products[words] = products.get(words, 0) + (c if abs(c.imag) > _ZERO_IMAGINARY_PART else c.real)
         return products_block(products, self.matrices, cells, cells)
 
     def largest(self, quanta: int) -> float:
@@ -107,7 +111,8 @@ class Conjugation:
         return f"is not {'even' if self.sign > 0 else 'odd'} under charge conjugation"
 
     def action(self, cells: Array) -> Action:
-        fermionic, N = self.matrices.fermionic, self.matrices.N
+        fermionic = self.matrices.fermionic
+        N = self.matrices.N
         images, signs = transposition(cells, fermionic, N)
         signs = signs * np.repeat((-1.0) ** cells.sum(axis=1), label_counts(cells, fermionic, N))
         C = sp.csr_array((signs, images, np.arange(len(images) + 1)), (len(images), len(images)))

@@ -12,7 +12,7 @@ from .titles import describe, expression
 
 
 def sparsity(result: TruncatedOperator) -> Drawn:
-    matrix = result.sparse().tocoo()
+    matrix = result.sparse(physical=False).tocoo()
     size, kept = matrix.shape[0], matrix.data != 0
     pixels = min(size, 400)
     image = np.zeros((pixels, pixels))

@@ -23,8 +23,8 @@ from ..operators.boundedness import plainly_unbounded
 from ..operators.matrices import Matrix, tr
 from ..operators.properties import at_rank, mixes_letters, require_hermitian
 from ..support.numbers import listed
-from .choosing import choose, tuning
 from .engines import choose_basis, engines_named, is_automatic
+from .options import request_for, tuning
 from .space import Space
 from .truncated import TruncatedOperator
 
@@ -47,7 +47,7 @@ def assemble(source: Any, options: Mapping[str, Any], companions: Sequence[Any])
     frequency_is_free = bool(tuning(options["frequency"]))
     if frequency_is_free:
         require_frequency(written.operator, context, companions)
-    request = choose(options, context, written.rotations, operator)
+    request = request_for(options, context, problem)
     _require_hermitian(problem, request)
 
     engines = _engines(source, options, request, problem)

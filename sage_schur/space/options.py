@@ -1,62 +1,68 @@
-"""The options that say which system is meant. Every solver takes them all, under the same names."""
+"""The options that say which system is meant, and the states that they ask for. Every solver takes them all."""
 
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Annotated, Any, TypedDict, TypeVar, cast, get_type_hints
 
+import numpy as np
+
+from ..basis.charges import as_charge, charge_requests, planes_of
+from ..basis.matrices import Matrices
+from ..basis.request import Request
+from ..basis.selection import Selection
+from ..basis.spin import Spin
+from ..errors import ParameterError, SchurWarning, SectorError
+from ..models.context import Context, Problem
 from ..operators.algebra import Operator
+from ..operators.frequencies import best_frequencies
+from ..support.numbers import integer
 from ..support.types import Integer, Integers, Number, Numbers
 
 Parameters = Mapping[Any, Number | Operator]  # a key is a name, or a Sage variable
 Parities = Integers | Iterable[Integers]
 Charges = str | Operator | Iterable[str | Operator] | Mapping[Any, Number | None]
 
+TUNED = ("auto", "each")  # the frequencies that are ours to choose
+
 
 class OptionsButN(TypedDict, total=False):
-    """For a solver that has its own use for N."""
+    """For a solver that has its own use for N. A new option goes here and into the signature of `given_options`."""
 
-    cutoff: Integer | None
-    parameters: Parameters | None
-    frequency: Numbers | None
-    group: str | None
-    D: Integer | None
-    engine: str | None
-    parity: Parities | None
-    degrees: Integers | None
-    weights: Integers | None
-    charge: Charges | None
-    spin: Number | None
-    c_parity: str | None
-    irrep: str | None
-    max_memory: Number | None
+    cutoff: Annotated[Integer | None, "the highest level of a state: its quanta, each counted with its weight"]
+    parameters: Annotated[Parameters | None, "a dictionary of values for the names in the expressions"]
+    frequency: Annotated[
+        Numbers | None,
+        'ω of the basis, or one for each boson. "auto" is the common one that minimises the energy\n'
+        'of the basis vacuum, and "each" does the same for each boson',
+    ]
+    group: Annotated[str | None, '"U" (the default) or "SU"']
+    D: Annotated[Integer | None, "the number of bosonic matrices, if the expression does not fix it"]
+    engine: Annotated[str | None, 'the name of an engine, such as "lattice" or "cosets"; by default "auto"']
+    parity: Annotated[Parities | None, '"even" or "odd" for the number of all quanta, or a 0 or 1 for each species']
+    degrees: Annotated[Integers | None, "the quanta of each species, in place of a cutoff, if H conserves them"]
+    weights: Annotated[Integers | None, "what a quantum of each species counts towards the cutoff: 1, or the model's"]
+    charge: Annotated[Charges | None, '"L12=2", a list of such, or {"L12": 2}. With no value it labels the levels']
+    spin: Annotated[Number | None, "J, for the multiplets of that spin, each once"]
+    c_parity: Annotated[str | None, '"even" or "odd" under charge conjugation, Y → −Yᵀ']
+    irrep: Annotated[str | None, 'of the gauge group: "singlet" (the default) or "adjoint"']
+    max_memory: Annotated[Number | None, 'such as "8GB"; by default, what the machine has']
 
 
 class ModelOptions(OptionsButN, total=False):
-    """What a solver takes as `**options`, and passes down. `OPTIONS` explains them."""
+    """What a solver takes as `**options`, and passes down."""
 
-    N: Integer | None
+    N: Annotated[Integer | None, "the size of the matrices"]
 
 
-OPTIONS = {
-    "N": "the size of the matrices",
-    "cutoff": "the highest level of a state: its number of quanta, each counted with its weight",
-    "parameters": "a dictionary of values for the names in the expressions",
-    "frequency": 'ω of the basis, or one for each boson. "auto" is the common one that minimises the energy\n'
-    'of the basis vacuum, and "each" does the same for each boson',
-    "group": '"U" (the default) or "SU"',
-    "D": "the number of bosonic matrices, if the expression does not fix it",
-    "engine": '"auto" (the default), "lattice" or "cosets"',
-    "parity": '"even" or "odd" for the number of all quanta, or a 0 or 1 for each species',
-    "degrees": "the number of quanta of each species, in place of a cutoff, if the Hamiltonian conserves them",
-    "weights": "what a quantum of each species counts towards the cutoff; by default 1, or the named model's",
-    "charge": '"L12=2", a list of such, or {"L12": 2}. A charge with no value only labels the levels',
-    "spin": "J, for the multiplets of that spin, each once",
-    "c_parity": '"even" or "odd" under charge conjugation, Y → −Yᵀ',
-    "irrep": 'of the gauge group: "singlet" (the default) or "adjoint"',
-    "max_memory": 'such as "8GB"; by default, what the machine has',
-}
+def _explanations() -> dict[str, str]:
+    texts = {name: hint.__metadata__[0] for name, hint in get_type_hints(ModelOptions, include_extras=True).items()}
+    return {"N": texts["N"]} | texts
+
+
+OPTIONS = _explanations()
 # These say where the work is done, and change no result.
 RUN_OPTIONS = {
     "workers": "start this many local Dask workers, and share the work among them",
@@ -111,9 +117,12 @@ def model_options(arguments: Mapping[str, Any]) -> ModelOptions:
     return cast(ModelOptions, {name: arguments[name] for name in OPTIONS if arguments.get(name) is not None})
 
 
-def explains_options(function: Function) -> Function:
-    """Spell out `**options` in the signature that `help` shows, and add to the docstring what each option means."""
-    signature = _spelled_out(inspect.signature(function))
+def explains_options(function: Function, **defaults: Any) -> Function:
+    """Spell out `**options` in the signature that `help` shows, and add to the docstring what each option means.
+
+    The signature shows None as the default of each, or what `defaults` says that None stands for.
+    """
+    signature = _spelled_out(inspect.signature(function), defaults)
     function.__signature__ = signature  # type: ignore[attr-defined]
     lines = [
         f"{name:<12}{text}".replace("\n", "\n" + " " * 12)
@@ -125,9 +134,88 @@ def explains_options(function: Function) -> Function:
     return function
 
 
-def _spelled_out(signature: inspect.Signature) -> inspect.Signature:
-    own = {name: argument for name, argument in signature.parameters.items() if name != "options"}
-    if len(own) == len(signature.parameters):
+def _spelled_out(signature: inspect.Signature, defaults: Mapping[str, Any]) -> inspect.Signature:
+    """The function's own arguments, then the model options, then those that say where the work is done."""
+    if "options" not in signature.parameters:
         return signature
-    shared = [argument for name, argument in inspect.signature(given_options).parameters.items() if name not in own]
-    return signature.replace(parameters=[*own.values(), *shared])
+    arguments = dict(inspect.signature(given_options).parameters) | dict(signature.parameters)
+    del arguments["options"]
+    for name, default in defaults.items():
+        arguments[name] = arguments[name].replace(default=default)
+    shared = [name for name in (*OPTIONS, *RUN_OPTIONS) if name in arguments]
+    shared = [name for name in shared if arguments[name].kind is inspect.Parameter.KEYWORD_ONLY]
+    own = [name for name in arguments if name not in shared]
+    return signature.replace(parameters=[arguments[name] for name in own + shared])
+
+
+def tuning(frequency: Any) -> str | None:
+    """The word of `TUNED` that a frequency is, if it is one."""
+    word = frequency.strip().lower() if isinstance(frequency, str) else None
+    return word if word in TUNED else None
+
+
+def request_for(options: Mapping[str, Any], context: Context, hamiltonian: Problem | None = None) -> Request:
+    """The states that the options ask for. The `hamiltonian` serves to tune the frequency, and has the rotations."""
+    N = integer(options["N"], "N", 1)
+    typed_charges = charge_requests(options.get("charge"))
+    generators = {charge.text: context.read(charge.source) for charge in typed_charges}
+    spin = None
+    if options.get("spin") is not None:
+        spin = Spin.of(options["spin"], context, hamiltonian.written.rotations if hamiltonian else None)
+
+    matrices = Matrices.of(
+        N,
+        context.D,
+        len(context.fermions),
+        group=options.get("group", "U"),
+        weights=options.get("weights"),
+        planes=planes_of(generators, N, spin.planes if spin else ()),
+        irrep=options.get("irrep", "singlet"),
+    )
+    matrices = _at_frequency(matrices, options.get("frequency", 1), spin, hamiltonian)
+
+    charges = [as_charge(generators[charge.text], matrices, charge.text, charge.value) for charge in typed_charges]
+    selection = Selection.of(
+        matrices, options.get("parity"), options.get("degrees"), charges, spin, options.get("c_parity")
+    )
+    cutoff = _cutoff(options.get("cutoff"), matrices, selection)
+    return Request(matrices, selection, cutoff, options.get("max_memory"))
+
+
+def _at_frequency(matrices: Matrices, frequency: Any, spin: Spin | None, hamiltonian: Problem | None) -> Matrices:
+    if hamiltonian is not None and tuning(frequency):
+        if not matrices.D:
+            return matrices
+        alike = [list(range(matrices.D))] if tuning(frequency) == "auto" else _rotated_together(matrices, spin)
+        frequency = best_frequencies(matrices.in_group(hamiltonian.operator), matrices.N, alike)
+    if matrices.D:
+        return matrices.at_frequency(frequency)
+    if frequency != 1:
+        warnings.warn(SchurWarning("there is no bosonic matrix, so the frequency is not used"), stacklevel=5)
+    return matrices
+
+
+def _rotated_together(matrices: Matrices, spin: Spin | None) -> list[list[int]]:
+    """The bosons, in sets that a spin or a charge mixes."""
+    by_spin = list(range(spin.n)) if spin else []
+    sets = [by_spin] if by_spin else []
+    sets += [list(plane) for plane in matrices.planes if plane[0] not in by_spin]
+    rotated = {I for members in sets for I in members}
+    return sets + [[I] for I in range(matrices.D) if I not in rotated]
+
+
+def _cutoff(given: Any, matrices: Matrices, selection: Selection) -> int:
+    """Given degrees it is their level, and a finite sector needs none."""
+    cutoff = None if given is None else integer(given, "the cutoff")
+    if selection.degrees is not None:
+        level = int(matrices.levels(np.array(matrices.with_probe_entry(selection.degrees, 1))))
+        if cutoff is not None and cutoff < level:
+            raise SectorError(f"the degrees {selection.degrees} lie above the cutoff {cutoff}; leave the cutoff out")
+        return level
+    if cutoff is not None:
+        return cutoff
+    highest = selection.rule(matrices).highest_level()
+    if highest is None:
+        cause = "; these charges leave infinitely many states" if selection.charges else ""
+        raise ParameterError(f"give the cutoff, the most quanta in a state (--cutoff), or a sector's degrees{cause}")
+    return max(highest, 0)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..basis.matrices import Frequency, Matrices, species_text
 from ..basis.protocols import Basis
 from ..basis.request import Request
 from ..basis.selection import Parity, Selection
-from ..errors import ParameterError, SpaceMismatchError
+from ..errors import ParameterError, SpaceMismatchError, TooLargeError
 from ..models.context import Context
 from ..operators.terms import MAX_MATRICES
 from ..support.display import Typeset
@@ -20,9 +22,12 @@ from ..support.numbers import Array, integer, listed
 from ..support.types import Integer, Integers, Number, Numbers
 from ..young.cell_basis import Label, as_label
 from ..young.shapes import MAX_BOXES
-from .choosing import choose
-from .engines import RELEASED_BASIS, choose_basis, engines_named, restore_basis
-from .options import Charges, Parities, explains_options, model_options
+from .engines import RELEASED_BASIS, choose_basis, engine_for, engines_named, restore_basis
+from .options import Charges, Parities, explains_options, model_options, request_for
+
+# The search for the first states of an empty sector goes so many quanta higher, or to vectors so long.
+_SEARCHED_QUANTA = 12
+_SEARCHED_SIZE = 1e8
 
 
 @explains_options
@@ -68,7 +73,7 @@ class Space(Typeset):
         options = model_options(locals()) | {"N": N}
         names = _fermion_names(fermions)
         self.context = Context.plain(integer(D, "D", 0 if names else 1, MAX_MATRICES), names)
-        _, self.basis = choose_basis(engines_named("auto"), choose(options, self.context), None)
+        _, self.basis = choose_basis(engines_named("auto"), request_for(options, self.context), None)
         integer(self.cutoff, "the cutoff", 0, MAX_BOXES)
 
     @classmethod
@@ -102,8 +107,14 @@ class Space(Typeset):
         """The options that ask a solver for this space, as JSON values. Most are left out where they are not set."""
         frequency = list(map(str, self.frequency)) if isinstance(self.frequency, tuple) else str(self.frequency)
         arguments = {"D": self.D, "N": self.N, "cutoff": self.cutoff, "group": self.group, "frequency": frequency}
-        arguments |= {"weights": self.weights} if self.fermions or set(self.weights) != {1} else {}
-        return arguments | self.selection.options() | ({"irrep": self.irrep} if self.matrices.has_probe else {})
+        if self.fermions or set(self.weights) != {1}:
+            arguments["weights"] = self.weights
+        arguments |= self.selection.options()
+        if self.irrep != "singlet":
+            arguments["irrep"] = self.irrep
+        if self.basis.key != RELEASED_BASIS:
+            arguments["engine"] = engine_for(self.basis.key).name
+        return arguments
 
     @property
     def request(self) -> Request:
@@ -242,10 +253,17 @@ class Space(Typeset):
                 f"these belong to different spaces: one has the fermions {ours}, and the other {theirs}; "
                 f"declare them in the same order for both, as in 'fermions {ours}; …'"
             )
-        if self.basis.key["kind"] != other.basis.key["kind"]:
+        our_key = dict(self.basis.key)
+        their_key = dict(other.basis.key)
+        if our_key["kind"] != their_key["kind"]:
             raise SpaceMismatchError(
-                f"these belong to different spaces: one has a basis of {self.basis.key['kind']}, and the other of "
-                f"{other.basis.key['kind']}; give both the same engine"
+                f"these belong to different spaces: one has a basis of {our_key['kind']}, and the other of "
+                f"{their_key['kind']}; give both the same engine"
+            )
+        if our_key != their_key:
+            raise SpaceMismatchError(
+                f"these belong to different spaces: each has a basis that was fitted to its Hamiltonian, "
+                f"{our_key!s:.80} and {their_key!s:.80}; solve both with the lattice engine"
             )
 
     def require_same(self, other: Space) -> None:
@@ -269,18 +287,48 @@ class Space(Typeset):
     def __repr__(self) -> str:
         kind = "adjoint multiplets" if self.matrices.has_probe else "singlets"
         phrases = [f"of degrees {self.degrees}" if self.degrees else f"up to cutoff {self.cutoff}"]
-        phrases += [f"weights {','.join(map(str, self.weights))}"] * (set(self.weights) != {1})
-        phrases += self.selection.phrases() + [f"at frequency {self._frequency_text(12)}"] * bool(self.D)
+        if set(self.weights) != {1}:
+            phrases.append(f"weights {','.join(map(str, self.weights))}")
+        phrases += self.selection.phrases()
+        if self.D:
+            phrases.append(f"at frequency {self._frequency_text(12)}")
         return f"{self.group}({self.N}) {kind} of {species_text(self.D, len(self.fermions))} {', '.join(phrases)}"
 
     def _latex_(self) -> str:
         extent = rf"\underline{{n}} = {self.degrees}" if self.degrees else rf"n \le {self.cutoff}"
-        species = f"D = {self.D}" + rf",\ F = {len(self.fermions)}" * bool(self.fermions)
-        group = rf"\mathrm{{{self.group}}}({self.N})" + r",\,\mathrm{adj}" * self.matrices.has_probe
+        species = f"D = {self.D}"
+        if self.fermions:
+            species += rf",\ F = {len(self.fermions)}"
+        group = rf"\mathrm{{{self.group}}}({self.N})"
+        if self.matrices.has_probe:
+            group += r",\,\mathrm{adj}"
         return (
             rf"\mathcal{{H}}_{{{group}}}^{{{species}}}"
             rf"\left({extent},\ \omega = {self._frequency_text(6)}\right),\quad \dim = {self.dimension}"
         )
+
+
+def why_empty(space: Space) -> str:
+    """For a space with no states: the cause, or the lowest cutoff at which it has some."""
+    if space.matrices.has_probe and space.N == 1:
+        return "at N = 1 every state is a singlet, so there is no adjoint sector"
+    none = f"there are no {space}"
+    if not space.is_truncated:
+        return f"{none}; choose another sector"
+    if (space.group, space.N, space.selection.c_parity) == ("SU", 2, "odd"):
+        return f"{none}, nor at any cutoff: for SU(2), C is a gauge transformation; choose another sector"
+    lowest = space.request.lowest_level
+    if lowest is None:
+        return f"{none}, nor at any cutoff: no numbers of quanta meet the conditions; choose another sector"
+
+    searched = max(space.cutoff, lowest - 1)
+    last = min(MAX_BOXES, searched + _SEARCHED_QUANTA * space.matrices.heaviest_weight)
+    with suppress(TooLargeError):
+        while searched < last and sum(space.basis.sizes_by_level(searched + 1)) < _SEARCHED_SIZE:
+            searched += 1
+            if space.basis.derived(replace(space.request, cutoff=searched)).dimension:
+                return f"{none}; raise the cutoff to {searched}, where the first lie, or choose another sector"
+    return f"{none}; the sector has none below cutoff {searched + 1}, and may have none at all"
 
 
 def _fermion_names(fermions: Any) -> tuple[str, ...]:

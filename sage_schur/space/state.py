@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..basis.matrices import through_probe
 from ..errors import ParameterError, SectorError, SpaceMismatchError, TruncationWarning, UnsupportedError
-from ..operators.algebra import quoted
+from ..operators.algebra import Operator, quoted
 from ..operators.matrices import Matrix
 from ..support.display import Typeset
 from ..support.numbers import Array, integer
@@ -24,7 +24,9 @@ from .options import Parameters
 from .space import Space
 from .truncated import Expression, TruncatedOperator
 
-_ROUNDING = 1e-12
+_ZERO_COEFFICIENT = 1e-12  # beside the largest
+_ZERO_PROJECTION = 1e-9  # the length of the physical part of a unit vector
+_PRINTED_TERMS = 6
 
 
 class State(Typeset):
@@ -40,24 +42,23 @@ class State(Typeset):
     Expressions are read with the definitions and parameter values of the system that made the space.
     """
 
-    __array_ufunc__ = None
+    __array_ufunc__ = None  # so that a NumPy number times a state is a state
+
+    space: Space
+    vector: Array
+    caveats: tuple[str, ...] = ()  # what the solver that found it could not rule out
 
     def __init__(self, space: Space, vector: ArrayLike) -> None:
-        try:
-            coefficients = np.array(vector, complex)
-        except (TypeError, ValueError):
-            coefficients = np.zeros(0)
-        if coefficients.shape != (space.size,) or not np.isfinite(coefficients).all():
-            raise SpaceMismatchError(f"a state of the {space} needs {space.size} finite coefficients")
-        self.space, self.vector = space, coefficients if coefficients.imag.any() else coefficients.real.copy()
-        if failure := space.basis.failure(self.vector):
-            raise SpaceMismatchError(f"the vector {failure}; space.projector() gives its physical part")
+        self.space = space
+        self.vector = _checked_coefficients(space, vector)
 
     @staticmethod
-    def unchecked(space: Space, vector: Array) -> State:
+    def unchecked(space: Space, vector: Array, caveats: Sequence[str] = ()) -> State:
         """Without the checks, for vectors known to be good."""
         state = object.__new__(State)
-        state.space, state.vector = space, vector
+        state.space = space
+        state.vector = vector
+        state.caveats = tuple(dict.fromkeys(caveats))
         return state
 
     @staticmethod
@@ -66,7 +67,7 @@ class State(Typeset):
         vector = np.zeros(space.size)
         vector[space.index(label)] = 1
         vector = _physical(space, vector)
-        if np.linalg.norm(vector) < 1e-9:
+        if np.linalg.norm(vector) < _ZERO_PROJECTION:
             raise ParameterError(f"the state {space.label(space.index(label))} vanishes among the {space}")
         return State.unchecked(space, vector).normalized()
 
@@ -79,33 +80,34 @@ class State(Typeset):
         """
         context = space.context if parameters is None else space.context.with_parameters(parameters, [operator])
         read = context.read_any(operator) if space.matrices.has_probe else context.read(operator)
-        if space.matrices.has_probe and not isinstance(read, Matrix):
+        if isinstance(read, Matrix):
+            creator = TruncatedOperator.of(through_probe(read, space.D), space)
+        elif space.matrices.has_probe:
             raise SectorError(f"{read!s:.60} makes a singlet; a state of the adjoint sector needs a matrix, such as X1")
-        creator = TruncatedOperator.of(through_probe(read, space.D) if isinstance(read, Matrix) else read, space)
-        created = np.array(sorted(creator.symmetries.created()), np.int64)
-        typed = f"{read}" if isinstance(read, Matrix) else quoted(read, space.D, context.fermions)
-        cure = "; that is the vacuum, so give an initial state of this sector" * (typed == "1")
-        outside = SectorError(f"the state made by {typed:.60} does not lie within the {space}{cure}")
-        if len(created) and not space.selection.rule(space.matrices).holds(created).all():
-            raise outside
-        is_cut = len(created) and space.matrices.levels(created).max() > space.cutoff
+        else:
+            creator = TruncatedOperator.of(read, space)
+
+        degrees = np.array(sorted(creator.symmetries.created()), np.int64).reshape(-1, len(space.matrices.species))
+        if len(degrees) and not space.request.rule.holds(degrees).all():
+            raise _outside(read, space)
+        is_cut = (space.matrices.levels(degrees) > space.cutoff).any()
         vector = creator.compiled.on_vacuum()
         if not vector.any():
             cause = f"has no part up to cutoff {space.cutoff}; raise it" if is_cut else "is zero"
             raise ParameterError(f"{read!s:.60} applied to the vacuum {cause}")
         if _has_own_constraints(space) and space.basis.failure(vector):
-            raise outside
+            raise _outside(read, space)
         if is_cut:
-            warnings.warn(
-                TruncationWarning(f"the state has parts above cutoff {space.cutoff}, which are dropped"),
-                stacklevel=2,
-            )
+            message = f"the state has parts above cutoff {space.cutoff}, which are dropped"
+            warnings.warn(TruncationWarning(message), stacklevel=2)
         return State.unchecked(space, vector).normalized()
 
     def norm(self) -> float:
+        """√⟨self|self⟩."""
         return float(np.linalg.norm(self.vector))
 
     def normalized(self) -> State:
+        """The multiple of norm 1."""
         if not self.norm():
             raise ParameterError("the zero vector cannot be normalised")
         return self / self.norm()
@@ -123,7 +125,9 @@ class State(Typeset):
     def apply(self, operator: Expression | TruncatedOperator) -> State:
         """O|self⟩, projected on the space. A and A† are those of the space's frequency."""
         image = self._image(operator)[0]
-        return State.unchecked(self.space, _physical(self.space, image) if _has_own_constraints(self.space) else image)
+        if _has_own_constraints(self.space):
+            image = _physical(self.space, image)
+        return State.unchecked(self.space, image, self.caveats)
 
     def amplitude(self, operator: Expression | TruncatedOperator, ket: State) -> complex:
         """⟨self|O|ket⟩. The two may lie in different sectors of the same matrices, or have different cutoffs."""
@@ -146,8 +150,10 @@ class State(Typeset):
     def leading(self, count: Integer = 5) -> list[tuple[Label, float | complex]]:
         """The `count` largest components, as (label, coefficient)."""
         sizes = abs(self.vector)
-        largest = np.argsort(-np.round(sizes / (sizes.max() or 1), 12), kind="stable")[: integer(count, "count")]
-        return [(self.space.label(j), self.vector[j].item()) for j in largest if sizes[j] > _ROUNDING * sizes.max()]
+        rounded = np.round(sizes / (sizes.max() or 1), 12)  # so that equal ones come in the order of the basis
+        largest = np.argsort(-rounded, kind="stable")[: integer(count, "count")]
+        largest = largest[sizes[largest] > _ZERO_COEFFICIENT * sizes.max()]
+        return [(self.space.label(j), self.vector[j].item()) for j in largest]
 
     def level_weights(self) -> Array:
         """The squared norm at each level from 0 to the cutoff."""
@@ -162,12 +168,14 @@ class State(Typeset):
                 f"only the cutoff, the weights and the sector may differ between the {here} and the {space}; the "
                 "frequency must be the same, and so must the planes whose charges are named"
             )
-        return State.unchecked(space, space.basis.transfer(here.basis, self.vector[:, None])[:, 0])
+        return State.unchecked(space, space.basis.transfer(here.basis, self.vector[:, None])[:, 0], self.caveats)
 
     def to_symmetric_function(self) -> Any:
         """For one matrix, the f with state = f(A†)|0⟩, in Sage's Schur basis over RDF or CDF."""
         if self.space.matrices.fermionic != (False,):
             raise UnsupportedError("only states of one matrix are symmetric functions; see schur_to_traces")
+        if not isinstance(self.space.label(0), Label):
+            raise UnsupportedError("this basis has no Schur labels; solve with the lattice engine")
         ring = sage().CDF if np.iscomplexobj(self.vector) else sage().RDF
         schur = sage().SymmetricFunctions(ring).s()
         return schur.sum_of_terms(
@@ -179,7 +187,7 @@ class State(Typeset):
         if not isinstance(other, State):
             return NotImplemented
         self.space.require_same(other.space)
-        return State.unchecked(self.space, self.vector + other.vector)
+        return State.unchecked(self.space, self.vector + other.vector, self.caveats + other.caveats)
 
     def __neg__(self) -> State:
         return self * -1
@@ -189,7 +197,7 @@ class State(Typeset):
 
     def __mul__(self, factor: complex | SupportsComplex) -> State:
         number = complex(factor)
-        return State.unchecked(self.space, self.vector * (number if number.imag else number.real))
+        return State.unchecked(self.space, self.vector * (number if number.imag else number.real), self.caveats)
 
     __rmul__ = __mul__
 
@@ -197,18 +205,42 @@ class State(Typeset):
         return self * (1 / complex(divisor))
 
     def _printed(self, ket: Any, dots: str) -> str:
-        shown = self.leading(7)
-        summands = [
-            (f"({c:.6g})".replace("j", "i") if isinstance(c, complex) else f"{c:.6g}") + f" {ket(label)}"
-            for label, c in shown[:6]
-        ]
-        return " + ".join(summands + [dots] * (len(shown) > 6)).replace("+ -", "- ") or "0"
+        leading = self.leading(_PRINTED_TERMS + 1)
+        summands = [f"{_coefficient_text(c)} {ket(label)}" for label, c in leading[:_PRINTED_TERMS]]
+        if len(leading) > _PRINTED_TERMS:
+            summands.append(dots)
+        return " + ".join(summands).replace("+ -", "- ") or "0"
 
     def __repr__(self) -> str:
         return self._printed(str, "...")
 
     def _latex_(self) -> str:
         return self._printed(lambda label: label._latex_(), r"\cdots")
+
+
+def _checked_coefficients(space: Space, vector: ArrayLike) -> Array:
+    try:
+        coefficients = np.array(vector, complex)
+    except (TypeError, ValueError):
+        coefficients = None
+    if coefficients is None or coefficients.shape != (space.size,) or not np.isfinite(coefficients).all():
+        raise SpaceMismatchError(f"a state of the {space} needs {space.size} finite coefficients")
+    if not coefficients.imag.any():
+        coefficients = coefficients.real.copy()
+    failure = space.basis.failure(coefficients)
+    if failure:
+        raise SpaceMismatchError(f"the vector {failure}; space.projector() gives its physical part")
+    return coefficients
+
+
+def _outside(creator: Operator | Matrix, space: Space) -> SectorError:
+    typed = str(creator) if isinstance(creator, Matrix) else quoted(creator, space.D, space.fermions)
+    cure = "; that is the vacuum, so give an initial state of this sector" if typed == "1" else ""
+    return SectorError(f"the state made by {typed:.60} does not lie within the {space}{cure}")
+
+
+def _coefficient_text(c: float | complex) -> str:
+    return f"({c:.6g})".replace("j", "i") if isinstance(c, complex) else f"{c:.6g}"
 
 
 def _physical(space: Space, vector: Array) -> Array:

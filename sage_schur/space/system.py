@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,15 +17,14 @@ from ..cosets.matrix import SymbolicMatrix
 from ..errors import ParameterError, SectorError
 from ..operators.algebra import Operator
 from ..operators.scalars import Scalar
-from ..support.types import Integer, Integers, Number, Numbers
 from .assembly import assemble, kept_by, require_frequency
 from .engines import SOLVER_VECTORS
-from .options import Charges, Parameters, Parities, explains_options, model_options
-from .space import Space
+from .options import ModelOptions, explains_options, given_options
+from .space import Space, why_empty
 from .truncated import Expression, Sector, TruncatedOperator
 
 
-@explains_options
+@partial(explains_options, engine="auto")
 class System:
     """A Hamiltonian, checked and truncated. Solvers take one, or take these arguments and make one.
 
@@ -34,48 +33,35 @@ class System:
     (119, (119, 119))
     """
 
-    def __init__(
-        self,
-        hamiltonian: Expression | SymbolicMatrix,
-        *,
-        N: Integer | None = None,
-        cutoff: Integer | None = None,
-        parameters: Parameters | None = None,
-        frequency: Numbers | None = None,
-        group: str | None = None,
-        D: Integer | None = None,
-        engine: str = "auto",
-        parity: Parities | None = None,
-        degrees: Integers | None = None,
-        weights: Integers | None = None,
-        charge: Charges | None = None,
-        spin: Number | None = None,
-        c_parity: str | None = None,
-        irrep: str | None = None,
-        max_memory: Number | None = None,
-    ) -> None:
-        self.hamiltonian, self.frequency_is_free, self.model = assemble(hamiltonian, model_options(locals()), ())
+    hamiltonian: TruncatedOperator
+    frequency_is_free: bool  # whether the user left it open, so that a solver may tune it
+    model: str | None  # the name of the model, or else the text as typed
 
-    @staticmethod
-    def of(hamiltonian: TruncatedOperator, frequency_is_free: bool, model: str | None) -> System:
-        system = object.__new__(System)
-        system.hamiltonian, system.frequency_is_free, system.model = hamiltonian, frequency_is_free, model
+    def __init__(self, hamiltonian: Expression | SymbolicMatrix, **options: Unpack[ModelOptions]) -> None:
+        self.hamiltonian, self.frequency_is_free, self.model = assemble(hamiltonian, given_options(**options), ())
+
+    @classmethod
+    def of(cls, hamiltonian: TruncatedOperator, frequency_is_free: bool, model: str | None) -> System:
+        """From a Hamiltonian that is already checked. The constructor is the user's, and checks."""
+        system = cls.__new__(cls)
+        system.hamiltonian = hamiltonian
+        system.frequency_is_free = frequency_is_free
+        system.model = model
         return system
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"hamiltonian": self.hamiltonian, "frequency_is_free": self.frequency_is_free, "model": self.model}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return System.of, (self.hamiltonian, self.frequency_is_free, self.model)
 
     @property
     def space(self) -> Space:
+        """The states on which the Hamiltonian is truncated."""
         return self.hamiltonian.space
 
     @cached_property
     def sectors(self) -> list[Sector]:
+        """The parts of the space that the Hamiltonian keeps apart. An empty space is refused."""
         if not self.space.dimension:
-            if self.space.matrices.has_probe and self.space.N == 1:
-                raise SectorError("at N = 1 every state is a singlet, so there is no adjoint sector")
-            cure = "raise the cutoff or choose" if self.space.is_truncated else "choose"
-            raise SectorError(f"there are no {self.space}; {cure} another sector")
+            raise SectorError(why_empty(self.space))
         return [Sector(self.hamiltonian, part) for part in self.space.basis.sectors(self.hamiltonian.operator)]
 
     @cached_property
@@ -93,7 +79,7 @@ class System:
         """The lowest level at which the numbers of quanta fit the sector. Its lowest state may lie higher still."""
         level = self.space.request.lowest_level
         if level is None:
-            raise SectorError(f"there are no {self.space}, nor at any cutoff; choose another sector")
+            raise SectorError(why_empty(self.space))
         return level
 
     def require_vectors(self, count: int, max_memory: Any) -> None:
@@ -148,18 +134,33 @@ class System:
             return False
         return not all(lies_within(there, here, matrices) for there, _ in landings(operator.operator, matrices, here))
 
+    def labels_changed_by(self, operator: TruncatedOperator) -> list[str]:
+        """The charges that only label the levels, and that an operator does not conserve.
+
+        >>> system = System("yang-mills", N=2, cutoff=2, charge="L12")
+        >>> [system.labels_changed_by(system.truncate(O)) for O in ("tr(X1^2)", "tr(X1^2 + X2^2)")]
+        [['L12'], []]
+        """
+        labelling = [charge for charge in self.space.selection.named if charge.value is None]
+        if not labelling:
+            return []
+        shifts = [self.space.matrices.without_probe(np.array(shift)) for shift in operator.symmetries.shifts]
+        return [charge.text for charge in labelling if any(map(charge.change, shifts))]
+
     def method(self, **more: Any) -> dict[str, Any]:
         """How a result was computed, as JSON values."""
         from .. import __version__
 
-        space, omega = self.space, self.space.frequency
-        facts = space.arguments() | {"frequency": list(map(float, omega)) if isinstance(omega, tuple) else float(omega)}
-        facts |= {"fermions": list(space.fermions)} if space.fermions else {}
+        space = self.space
+        facts = {"hamiltonian": repr(self.hamiltonian.operator), **space.arguments()}
+        omega = space.frequency
+        facts["frequency"] = list(map(float, omega)) if isinstance(omega, tuple) else float(omega)
+        if space.fermions:
+            facts["fermions"] = list(space.fermions)
         rank = {"N": Scalar.of(space.N)}
         values = {name: complex(value.substitute(rank)).real for name, value in space.context.values.items()}
-        facts |= {"model": self.model, "parameters": values}
-        written, engine = repr(self.hamiltonian.operator), self.hamiltonian.engine
-        return {"hamiltonian": written, **facts, "engine": engine, **more, "version": __version__}
+        facts |= {"model": self.model, "parameters": values, "engine": self.hamiltonian.engine}
+        return facts | more | {"version": __version__}
 
     def __repr__(self) -> str:
         return f"System: {self.hamiltonian}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..basis.protocols import Compiled, Engine, NamedPart, Part
+from ..errors import SchurWarning
 from ..operators.algebra import Operator
 from ..operators.properties import at_rank, hermitian_at
 from ..operators.symmetries import Symmetries
@@ -41,8 +43,8 @@ class TruncatedOperator:
     >>> x2.sparse().toarray().round(3).tolist()
     [[1.0, 0.0, 1.414], [0.0, 3.0, 0.0], [1.414, 0.0, 5.0]]
 
-    For SU(N) the letters are traceless. The matrix acts on all `space.size` labels, so where the space has
-    fewer states some of its eigenvalues are not physical. `space.projector()` tells them apart.
+    For SU(N) the letters are traceless. Where the space has fewer states than a vector has entries, `sparse` and
+    `linear_operator` ask which of the two you mean.
     """
 
     operator: Operator
@@ -81,10 +83,12 @@ class TruncatedOperator:
 
     @cached_property
     def symmetries(self) -> Symmetries:
+        """How it changes the numbers of quanta."""
         return self.space.matrices.symmetries(self.in_group)
 
     @cached_property
     def is_hermitian(self) -> bool:
+        """Whether it equals its adjoint, for this group and this N."""
         return hermitian_at(self.in_group, self.space.N, self.space.matrices.letter_frequency)
 
     @cached_property
@@ -97,12 +101,25 @@ class TruncatedOperator:
         """On the whole space."""
         return self.compiled.between(self.space.basis, self.space.basis)
 
-    def sparse(self) -> sp.csr_array:
-        """The SciPy matrix. It is refused if a sample of its columns shows that it would not fit."""
-        return self.action.sparse(self.space.max_memory).copy()
+    def sparse(self, physical: bool | None = None) -> sp.csr_array:
+        """The SciPy matrix. It is refused if a sample of its columns shows that it would not fit.
 
-    def linear_operator(self) -> LinearOperator:
-        """The matrix-free SciPy operator. Several vectors at once cost less than each alone."""
+        With `physical=True` it acts on an orthonormal basis of the `space.dimension` states, and has just their
+        levels. With `physical=False` it acts on a `State.vector`, of `space.size` entries. So it does by default, but
+        with a warning if the two differ, since it then has eigenvalues that belong to no state.
+
+        >>> space = Space(D=1, N=2, cutoff=2, group="SU")
+        >>> H = TruncatedOperator("tr(P^2 + X^2)/2", space)
+        >>> H.sparse(physical=True).diagonal().round(9).tolist(), H.sparse(physical=False).shape
+        ([1.5, 3.5], (4, 4))
+        """
+        frame = self._frame(physical)
+        matrix = self.action.sparse(self.space.max_memory)
+        return matrix.copy() if frame is None else sp.csr_array(frame.conj().T @ matrix @ frame)
+
+    def linear_operator(self, physical: bool | None = None) -> LinearOperator:
+        """The matrix-free SciPy operator, with `physical` as in `sparse`. Several vectors at once cost less."""
+        frame = self._frame(physical)
         adjoint = self
         if not self.is_hermitian:
             adjoint = TruncatedOperator.of(at_rank(self.operator, self.space.N).adjoint(), self.space, self.builder)
@@ -114,7 +131,24 @@ class TruncatedOperator:
             return adjoint.action @ np.reshape(vectors, (self.space.size, -1))
 
         dtype = complex if self.action.is_complex else float
-        return LinearOperator(self.action.shape, forward, backward, forward, dtype, backward)
+        on_entries = LinearOperator(self.action.shape, forward, backward, forward, dtype, backward)
+        if frame is None:
+            return on_entries
+        return aslinearoperator(frame.conj().T) @ on_entries @ aslinearoperator(frame)
+
+    def _frame(self, physical: bool | None) -> sp.csr_array | None:
+        """The physical states as columns, or None if the matrix is to act on all entries."""
+        space = self.space
+        if physical is False or space.dimension == space.size:
+            return None
+        if physical:
+            return space.basis.frame
+        message = (
+            f"this matrix acts on {space.size:,} labels, which hold only {space.dimension:,} states, so some of its "
+            "eigenvalues are not physical; pass physical=True for the states alone, or physical=False for all labels"
+        )
+        warnings.warn(SchurWarning(message), stacklevel=3)
+        return None
 
     def __repr__(self) -> str:
         return f"{self.operator!r:.200} on the {self.space}"

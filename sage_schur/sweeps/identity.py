@@ -14,8 +14,7 @@ from ..errors import ParameterError
 from ..models.context import Problem
 from ..operators.printing import Plain
 from ..operators.properties import GROUPS
-from ..space.choosing import TUNED
-from ..space.options import OPTIONS
+from ..space.options import OPTIONS, TUNED
 from ..support.numbers import choice, integer, integers, listed, rational
 
 NO_EFFECT = ("engine", "max_memory")

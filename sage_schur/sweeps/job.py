@@ -32,9 +32,9 @@ def _lists(named: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 def _without_gap(system: System, observable: Any) -> Any:
     """The cosets engine would do its group theory again at each point, and a worker cannot run GAP."""
-    if system.hamiltonian.engine == "lattice" or isinstance(observable, TruncatedOperator):
+    if not system.hamiltonian.builder.needs_gap or isinstance(observable, TruncatedOperator):
         return observable
-    return TruncatedOperator(system.with_values(observable), system.space, engine="lattice")
+    return TruncatedOperator.of(system.with_values(observable), system.space)
 
 
 @dataclass

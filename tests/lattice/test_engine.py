@@ -39,7 +39,9 @@ def test_commutators_of_traces(D, N, cutoff):
     space = ss.Space(D, N, cutoff)
     vector = np.random.default_rng(0).normal(size=space.size) * (space.levels <= cutoff - 3)
     a, b = ss.operator(f"tr(A1*A2*A{D}*Ad1)"), ss.operator(f"tr(Ad{D}*Ad2*Ad1)")
-    left, right, both = (ss.TruncatedOperator(O, space).linear_operator() for O in (a, b, ss.commutator(a, b)))
+    left, right, both = (
+        ss.TruncatedOperator(O, space).linear_operator(physical=False) for O in (a, b, ss.commutator(a, b))
+    )
     assert abs(both @ vector).max() > 1
     assert_close(left @ (right @ vector) - right @ (left @ vector), both @ vector)
 
@@ -56,15 +58,17 @@ def test_products_applied_factor_by_factor(monkeypatch):
     energies = ss.spectrum("quartic", N=5, cutoff=22, group="SU").energies
     monkeypatch.setattr(rim_hooks, "_MOST_MULTIPLIED", 0)
     assert_close(dense(O, space), expected)
-    assert_close(ss.TruncatedOperator(O, space).linear_operator() @ np.eye(space.size), expected)
+    assert_close(ss.TruncatedOperator(O, space).linear_operator(physical=False) @ np.eye(space.size), expected)
     assert_close(ss.spectrum("quartic", N=5, cutoff=22, group="SU").energies, energies)
 
 
 def test_the_linear_operator_is_the_sparse_matrix():
     truncated = ss.TruncatedOperator("tr(X1*P2*X2) + i*tr(Ad1^2*A2)/3", ss.Space(2, 3, 6))
     vectors = np.random.default_rng(0).normal(size=(truncated.space.size, 10)).view(complex)
-    assert_close(truncated.linear_operator() @ vectors, truncated.sparse() @ vectors)
-    assert_close(truncated.linear_operator().H @ vectors, truncated.sparse().conj().T @ vectors)
+    assert_close(truncated.linear_operator(physical=False) @ vectors, truncated.sparse(physical=False) @ vectors)
+    assert_close(
+        truncated.linear_operator(physical=False).H @ vectors, truncated.sparse(physical=False).conj().T @ vectors
+    )
 
 
 def test_cayley_hamilton_holds_only_at_small_N():

@@ -20,8 +20,10 @@ def assert_identities(name, identities, **options):
     vector = np.random.default_rng(0).normal(size=system.space.size)
     for identity in identities:
         left, right = identity.split(" = ")
-        assert abs(system.truncate(f"{left} - ({right})").linear_operator() @ vector).max() < 1e-10, identity
-    assert abs(system.truncate("{Q,Q†}").linear_operator() @ vector).max() > 1
+        assert abs(system.truncate(f"{left} - ({right})").linear_operator(physical=False) @ vector).max() < 1e-10, (
+            identity
+        )
+    assert abs(system.truncate("{Q,Q†}").linear_operator(physical=False) @ vector).max() > 1
 
 
 GROUPS = [("SU", 2), ("U", 2), ("SU", 3)]
@@ -67,7 +69,7 @@ def test_the_algebra_of_bmn_one_loop():
     identities = ["Q*Q = 0", "[length,Q] = Q", "[R1,Q] = 0", "[R2,Q] = 0", "[R3,Q] = 0"]
     assert_identities("bmn-one-loop", identities, N=3, cutoff=5)
     system = ss.System("bmn-one-loop", N=3, cutoff=4)
-    assert_close(system.truncate("R1 + R2 + R3").sparse().diagonal(), system.space.levels)
+    assert_close(system.truncate("R1 + R2 + R3").sparse(physical=False).diagonal(), system.space.levels)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_the_algebra_of_bmn_one_loop():
 )
 def test_hamiltonians_are_real_in_circular_oscillators(name, charges):
     system = ss.System(name, N=2, cutoff=10 if name == "super-bmn" else 3, charge=dict.fromkeys(charges, 0))
-    assert system.hamiltonian.linear_operator().dtype == float
+    assert system.hamiltonian.linear_operator(physical=False).dtype == float
 
 
 def test_minimal_bmn_against_the_fock_space_of_the_unitary_group():
@@ -143,7 +145,7 @@ def test_the_konishi_level_of_super_bmn(N):
 
 def test_the_weights_of_super_bmn_are_its_free_energies():
     system = ss.System("super-bmn", N=2, cutoff=4, parameters={"lam": 0, "mu": 12})
-    assert_close(system.hamiltonian.sparse().toarray(), np.diag(system.space.levels), 1e-9)
+    assert_close(system.hamiltonian.sparse(physical=False).toarray(), np.diag(system.space.levels), 1e-9)
     assert list(np.bincount(system.space.levels)) == [1, 0, 6, 8, 3 + 2 * 21]
 
 

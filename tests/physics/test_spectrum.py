@@ -5,7 +5,7 @@ import pytest
 from running import DATA, assert_close, command, dense
 
 import sage_schur as ss
-from sage_schur.labels import penalty
+from sage_schur.labels import subspace
 from sage_schur.physics.levels import eigenpairs
 from sage_schur.physics.levels import lowest as levels
 from sage_schur.solvers import davidson
@@ -40,7 +40,7 @@ def test_the_iteration_finds_every_copy(hamiltonian, options, monkeypatch):
     monkeypatch.setattr(eigenpairs, "DENSE_RESCUE_SIZE", 0)
     monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 100)
     system = ss.System(hamiltonian, **options)
-    result, H = ss.spectrum(system, 14), system.hamiltonian.sparse().toarray()
+    result, H = ss.spectrum(system, 14), system.hamiltonian.sparse(physical=False).toarray()
     exact, scale = np.linalg.eigvalsh(H)[:14], abs(H).max()
     assert result.converged and result.method["solver"] == "block Davidson"
     assert_close(result.energies / scale, exact / scale, 1e-13)
@@ -65,7 +65,7 @@ def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
     assert_close([level.height for level in found.levels], ss.spectrum(system, 10**4).energies[:6])
 
 
-@pytest.mark.parametrize("margin", [penalty._MARGIN, 0.01])
+@pytest.mark.parametrize("margin", [subspace._MARGIN, 0.01])
 @pytest.mark.parametrize(
     "hamiltonian, options",
     [
@@ -78,7 +78,7 @@ def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
 )
 def test_u1_levels_never_come_out_however_weak_the_first_penalty(hamiltonian, options, margin, monkeypatch):
     system = ss.System(hamiltonian, group="SU", **options)
-    monkeypatch.setattr(penalty, "_MARGIN", margin)
+    monkeypatch.setattr(subspace, "_MARGIN", margin)
     monkeypatch.setattr(eigenpairs, "DENSE_RESCUE_SIZE", 0)
     monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 0)
     result = ss.spectrum(system, 4)

@@ -21,7 +21,7 @@ FREE = "tr(P1^2 + P2^2 + X1^2 + X2^2)/2"
 )
 def test_merged_sectors_give_the_whole_spectrum(hamiltonian, cutoff, sectors):
     system = ss.System(hamiltonian, N=3, cutoff=cutoff)
-    levels, H = ss.spectrum(system, 10**4), system.hamiltonian.sparse().toarray()
+    levels, H = ss.spectrum(system, 10**4), system.hamiltonian.sparse(physical=False).toarray()
     assert len(set(levels.sectors)) == sectors
     assert_close(levels.energies, np.linalg.eigvalsh(H))
     vectors = np.array([state.vector for state in levels.states]).T

@@ -9,7 +9,7 @@ from ...basis.matrices import through_probe
 from ...errors import SpaceMismatchError, TooLargeError
 from ...operators.matrices import Matrix
 from ...space.assembly import require_frequency
-from ...space.choosing import tuning
+from ...space.options import tuning
 from ...space.state import State
 from ...space.system import Hamiltonian, System, prepare
 from ...space.truncated import Expression
