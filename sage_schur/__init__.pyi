@@ -79,8 +79,8 @@ from .space.space import Space as Space
 from .space.state import State as State
 from .space.system import System as System
 from .space.truncated import TruncatedOperator as TruncatedOperator
-from .storage.archives import load as load
-from .storage.archives import save as save
+from .storage import load as load
+from .storage import save as save
 from .sweeps.result import Sweep as Sweep
 from .sweeps.sweep import sweep as sweep
 from .young.cell_basis import Label as Label

@@ -14,7 +14,7 @@ from running import DATA, assert_close
 from samples import samples
 
 import sage_schur as ss
-from sage_schur.storage.kinds import KINDS, RESULT_FIELDS, kind_of
+from sage_schur.storage import KINDS, kind_of
 from sage_schur.support.archive import FORMAT_VERSION, read_archive
 
 STORED = sorted(DATA.glob("format*/*.npz"))
@@ -46,14 +46,10 @@ def assert_same(found, expected, compared=None):
         assert found == expected
 
 
-def test_every_kind_has_a_sample_in_todays_format():
-    assert sorted(path.stem for path in (DATA / f"format{FORMAT_VERSION}").glob("*.npz")) == sorted(samples())
+def test_every_kind_has_a_stored_sample():
+    assert {path.stem for path in STORED} == set(samples())
+    assert {path.parent.name for path in STORED} == {f"format{j + 1}" for j in range(FORMAT_VERSION)}
     assert {kind_of(value) for value in samples().values()} == set(KINDS) - {"Point"}  # which a sweep holds
-
-
-def test_every_field_of_a_result_is_stored():
-    for result, names in RESULT_FIELDS.items():
-        assert names.split() == [field.name for field in fields(result) if not field.name.startswith("_")]
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -94,8 +90,18 @@ def rewritten(path, header, arrays):
 
 def test_a_newer_version_is_named(tmp_path):
     header, arrays = read_archive(STORED[0])
-    with pytest.raises(ss.FileError, match="version 3.*upgrade"):
-        ss.load(rewritten(tmp_path / "new.npz", header | {"format_version": 3}, arrays))
+    with pytest.raises(ss.FileError, match=f"version {FORMAT_VERSION + 1}.*upgrade"):
+        ss.load(rewritten(tmp_path / "new.npz", header | {"format_version": FORMAT_VERSION + 1}, arrays))
+
+
+@pytest.mark.parametrize("basis", [{"basis": {"mapping": {"kind": "plane waves"}}}, {}])
+def test_a_state_never_loads_in_a_basis_other_than_its_own(tmp_path, basis):
+    header, arrays = read_archive(DATA / "format3" / "state.npz")
+    space = header["content"]["mapping"]["space"]["mapping"]
+    assert space.pop("basis")["mapping"]["kind"] == "labels"
+    space |= basis
+    with pytest.raises(ss.FileError):
+        ss.load(rewritten(tmp_path / "other.npz", header, arrays))
 
 
 def test_a_pickle_is_never_loaded(tmp_path):
@@ -131,6 +137,8 @@ def test_an_edited_header_gives_a_result_or_a_named_error(tmp_path, path, data):
         assert type(ss.load(rewritten(tmp_path / "edited.npz", header, arrays))) is type(ss.load(path))
 
 
-def test_a_sweep_of_format_2_resumes(tmp_path):
-    path = shutil.copy(DATA / "format2" / "sweep.csv", tmp_path)
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
+def test_a_sweep_of_each_format_resumes(tmp_path, version):
+    path = shutil.copy(DATA / f"format{version}" / "sweep.csv", tmp_path)
     assert ss.sweep("quartic", {"lam": [0, 1, 2]}, 2, N=2, cutoff=12, observe="tr(X^2)", out=path).resumed == 2

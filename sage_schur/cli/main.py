@@ -8,14 +8,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
-from importlib import import_module
 from typing import Any
 
 from ..errors import ParameterError, SchurError, SchurWarning
 from .arguments import COMMANDS, parse_arguments
 
-UNCONVERGED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
-_WRITES_ITSELF = ("sweep", "characters")
+UNCONVERGED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
 
 
 def _complain(kind: str, message: object) -> None:
@@ -28,15 +29,16 @@ def _require_distinct_files(arguments: Namespace) -> None:
         path = getattr(arguments, flag, None)
         if path is None or (os.path.exists(path) and not os.path.isfile(path)):
             continue
-        if (first := flags.setdefault(os.path.realpath(path), flag)) != flag:
+        first = flags.setdefault(os.path.realpath(path), flag)
+        if first != flag:
             raise ParameterError(f"--{flag} would overwrite {path}, which is also the --{first}; choose another name")
 
 
 def _run(arguments: Namespace) -> int:
-    # Imported only now, so that --help needs no NumPy.
-    from ..support.files import FORMAT_VERSION, check_writable, descriptor_named
+    from ..support.files import check_writable, descriptor_named
 
-    out, picture = getattr(arguments, "out", None), getattr(arguments, "plot", None)
+    out = getattr(arguments, "out", None)
+    picture = getattr(arguments, "plot", None)
     _require_distinct_files(arguments)
     if out is not None:
         check_writable(out)
@@ -44,11 +46,13 @@ def _run(arguments: Namespace) -> int:
         from ..plotting import figure_format, plot
 
         figure_format(picture)
-    report = getattr(import_module(f".{COMMANDS[arguments.command].module}", __package__), arguments.command)(arguments)
-    out_is_due = out is not None and arguments.command not in _WRITES_ITSELF
-    text = report.json() if arguments.json else report.table()
-    if out_is_due and arguments.json and descriptor_named(str(out)) == 1:
-        text, out, out_is_due = report.json(format_version=FORMAT_VERSION), None, False
+    report = COMMANDS[arguments.command].run(arguments)
+    out_is_due = out is not None and not report.is_written
+    is_the_file = out_is_due and arguments.json and descriptor_named(str(out)) == 1
+    text = report.json(is_the_file) if arguments.json else report.table()
+    if is_the_file:
+        out = None
+        out_is_due = False
     # Standard output holds one thing, so that the next program in a pipe can read it.
     screen = sys.stderr if any(path and descriptor_named(path) == 1 for path in (out, picture)) else sys.stdout
     with ExitStack() as files:  # each is tried whatever becomes of the others, so that the result is not lost
@@ -68,6 +72,7 @@ def launch() -> int:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    """Run a command line, by default that of the process, and return its exit status."""
     shown: set[str] = set()
 
     def show(message: Any, *_: Any, **__: Any) -> None:

@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+from ..basis.protocols import Key
 from ..errors import FileError, SchurWarning
+from ..space.engines import RELEASED_BASIS, engine_for
 from ..support.archive import FORMAT_VERSION, decode, encode, read_archive, write_archive
 from ..support.files import Lock, PathLike, check_writable, file_lock, is_stream, remove_drafts
 from ..support.progress import Pace
@@ -158,6 +160,14 @@ def open_checkpoint(path: PathLike, job: Mapping[str, Any]) -> Iterator[Checkpoi
                 checkpoint.save()
 
 
+def recorded_basis(path: PathLike) -> Key | None:
+    """The key of the basis in which a checkpoint's vectors lie. None if there is no such file yet."""
+    if is_stream(path) or not _has_content(path):
+        return None
+    header, _ = _read(path, header_only=True)
+    return header["job"].get("basis")
+
+
 def _has_content(path: PathLike) -> bool:
     return os.path.isfile(path) and os.path.getsize(path) > 0
 
@@ -169,6 +179,11 @@ def _read(path: PathLike, header_only: bool = False) -> tuple[dict[str, Any], di
         raise FileError(f"{error}; as a checkpoint {_LEFT_ALONE}") from error
     if header.get("kind") != _KIND or not isinstance(header.get("job"), dict):
         raise FileError(f"{path} is not a checkpoint; {_LEFT_ALONE}")
+    if header["format_version"] < 3:
+        header["job"]["basis"] = dict(RELEASED_BASIS)
+    key = header["job"].get("basis")
+    if key is not None and not (isinstance(key, dict) and "kind" in key):
+        raise FileError(f"{path} is damaged; {_LEFT_ALONE}")
     return header, arrays
 
 
@@ -200,10 +215,18 @@ def _is_final(name: str, result: Any) -> bool:
 
 
 def _require_same_job(path: PathLike, ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
-    differences = _differences(ours, theirs, "job")
+    differences = _differences({**ours, "basis": None}, {**theirs, "basis": None}, "job")
     if differences:
         what = "command" if "command" in differences else ", ".join(differences[:4])
         raise FileError(f"{path} is the checkpoint of another job (it differs in: {what}); {_LEFT_ALONE}")
+    our_key = ours.get("basis")
+    their_key = theirs.get("basis")
+    if our_key == their_key:
+        return
+    cure = _LEFT_ALONE
+    if our_key and their_key and our_key["kind"] != their_key["kind"]:
+        cure = f"resume it with --engine {engine_for(their_key).name}, or choose another file"
+    raise FileError(f"{path} is the checkpoint of another job (it differs in: the basis); {cure}")
 
 
 def _differences(ours: Any, theirs: Any, name: str) -> list[str]:

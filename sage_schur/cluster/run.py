@@ -16,39 +16,48 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 from weakref import WeakSet
 
+from ..cosets.matrix import SymbolicMatrix
 from ..errors import SchurWarning
+from ..space.engines import RELEASED_BASIS, engine_for, is_automatic
+from ..space.options import ModelOptions
 from ..space.space import Space
 from ..space.system import System
 from ..space.truncated import Sector, TruncatedOperator
 from ..support.files import PathLike
 from ..support.linear import Action
 from ..support.progress import Pace
-from .checkpoint import Checkpoint, open_checkpoint, orderly_end
+from .checkpoint import Checkpoint, open_checkpoint, orderly_end, recorded_basis
 from .connection import worker_count
 from .pool import Pool, worker_pool
-from .split import split
+from .split import is_split, split
 
-SPLIT_SIZE = 10_000  # labels; below that, sending the vectors takes about as long as a product
-_COPYING = 0.01  # of the run's time
+SPLIT_SIZE = 10_000  # entries; below that, sending the vectors takes about as long as a product
+_COPYING = 0.01  # of the run's time, for copying the state of a step under way
 
 
 class Run:
     """The workers and the checkpoint of one call to a solver. Either may be absent."""
 
     def __init__(self, pool: Pool | None = None, checkpoint: Checkpoint | None = None) -> None:
-        self._pool, self._checkpoint, self._pace = pool, checkpoint, Pace(_COPYING)
+        self._pool = pool
+        self._checkpoint = checkpoint
+        self._pace = Pace(_COPYING)
         self._done: dict[str, Any] = {} if checkpoint is None else checkpoint.entries
-        self._split_sectors, self._has_warned = WeakSet[Sector](), False
+        self._split_sectors = WeakSet[Sector]()
+        self._has_warned = False
 
     @property
     def has_workers(self) -> bool:
+        """Whether there is anyone to share the work with."""
         return self._pool is not None
 
     @property
     def is_kept(self) -> bool:
+        """Whether the steps go to a checkpoint."""
         return self._checkpoint is not None
 
     def splits(self, sector: Sector) -> bool:
@@ -60,14 +69,17 @@ class Run:
         H = sector.action(operator)
         if self._pool is None or not self.splits(sector):
             return H
-        if sector.constraints and sector not in self._split_sectors:  # or this process would need all the tables
+        if sector not in self._split_sectors:  # or this process would need all the tables
             self._split_sectors.add(sector)
-            sector.penalties = [split(self._pool, P) for P in sector.penalties]
-        if sector.space.matrices.fermionic == (False,) and not self._has_warned:
+            sector.share_projection(partial(split, self._pool))
+        shared = split(self._pool, H)
+        is_one_matrix = sector.space.matrices.fermionic == (False,)
+        if not self._has_warned and (is_one_matrix or (operator is None and not is_split(shared))):
             self._has_warned = True
-            message = "one matrix is quicker in one process, so the workers take little or none of a large sector"
+            subject = "one matrix" if is_one_matrix else "this Hamiltonian"
+            message = f"{subject} is quicker in one process, so the workers take little or none of a large sector"
             warnings.warn(SchurWarning(message), stacklevel=2)
-        return split(self._pool, H)
+        return shared
 
     def on_space(self, operator: TruncatedOperator) -> Action:
         """`operator.action`, on the workers if its space is large."""
@@ -77,7 +89,7 @@ class Run:
     def close(self) -> None:
         """Sectors outlive the run, and must not go on asking its workers."""
         for sector in self._split_sectors:
-            del sector.penalties
+            sector.share_projection(None)
 
     def step(self, name: str, compute: Callable[[], Any]) -> Any:
         """The result of a step: from the checkpoint, from `farm_out`, or else computed now. Tuples may become lists."""
@@ -137,8 +149,11 @@ def step_name(sector: Sector, purpose: str) -> str:
     """A name for work on a sector. The `purpose` must tell it from all other work on that sector in the job."""
     if not (current_run().has_workers or current_run().is_kept):
         return ""  # nothing will look it up
-    space = hashlib.sha256(json.dumps(_defining(sector.space), sort_keys=True).encode()).hexdigest()[:12]
-    return f"cutoff {sector.space.cutoff} ({space}), cell {sector.numbers[0]}: {purpose}"
+    space = _defining(sector.space)
+    if space["basis"] == RELEASED_BASIS:
+        del space["basis"]  # as the checkpoints of format 2 name their steps
+    digest = hashlib.sha256(json.dumps(space, sort_keys=True).encode()).hexdigest()[:12]
+    return f"cutoff {sector.space.cutoff} ({digest}), {sector.key}: {purpose}"
 
 
 def _under_way(name: str) -> str:
@@ -149,6 +164,7 @@ _current: ContextVar[Run | None] = ContextVar("run", default=None)
 
 
 def current_run() -> Run:
+    """That of the solver which is running, or else one with no workers and no checkpoint."""
     return _current.get() or Run()
 
 
@@ -159,15 +175,27 @@ def running(
     """Set the current run. The `job` is all that its results depend on, as JSON values."""
     workers = worker_count(workers, scheduler)
     with ExitStack() as stack:
-        saved = pool = None
-        if checkpoint is not None:
-            saved = stack.enter_context(open_checkpoint(checkpoint, job))
+        saved = None if checkpoint is None else stack.enter_context(open_checkpoint(checkpoint, job))
+        pool = None
         if workers is not None or scheduler is not None:
             stack.enter_context(orderly_end())
             pool = stack.enter_context(worker_pool(workers, scheduler, max_memory))
-        stack.callback(_current.reset, _current.set(run := Run(pool, saved)))
-        stack.callback(run.close)
-        yield run
+        run = Run(pool, saved)
+        token = _current.set(run)
+        try:
+            yield run
+        finally:
+            run.close()
+            _current.reset(token)
+
+
+def in_basis_of(checkpoint: PathLike | None, hamiltonian: Any, options: ModelOptions) -> ModelOptions:
+    """A solver's options, with an automatic engine replaced by one that works in the basis of its checkpoint."""
+    brings_its_basis = isinstance(hamiltonian, System | SymbolicMatrix)
+    if checkpoint is None or brings_its_basis or not is_automatic(options.get("engine", "auto")):
+        return options
+    key = recorded_basis(checkpoint)
+    return options if key is None else {**options, "engine": engine_for(key).name}
 
 
 @contextmanager
@@ -180,17 +208,31 @@ def solving(
     checkpoint: PathLike | None,
     **arguments: Any,
 ) -> Iterator[Run]:
-    """`running`, for a solver. The `arguments` are all else that it depends on, as JSON values."""
-    job, max_memory = {}, None
+    """`running`, for a solver. The `arguments` are all else that it depends on, as JSON values.
+
+    A function in place of the `system` is called only if there are workers or a checkpoint.
+    """
+    job = {}
+    max_memory = None
     if (workers, scheduler, checkpoint) != (None, None, None):
         system = system() if callable(system) else system
-        measured = {name: repr(system.truncate(source).operator) for name, source in observables.items()}
-        job = {"command": command, "hamiltonian": repr(system.hamiltonian.operator), **_defining(system.space)}
-        job, max_memory = job | {"observables": measured, "arguments": arguments}, system.space.max_memory
-        job["automatic frequency"] = system.frequency_is_free and command == "converge"
-        if system.hamiltonian.engine == "cosets" and (worker_count(workers, scheduler) or scheduler is not None):
-            message = "the cosets engine needs GAP, which workers cannot run, so they are not used"
+        job = _job(command, system, observables, arguments)
+        max_memory = system.space.max_memory
+        engine = system.hamiltonian.builder
+        if engine.needs_gap and (worker_count(workers, scheduler) or scheduler is not None):
+            message = f"the {engine.name} engine needs GAP, which workers cannot run, so they are not used"
             warnings.warn(SchurWarning(message), stacklevel=4)
             workers = scheduler = None
     with running(job, workers, scheduler, checkpoint, max_memory) as run:
         yield run
+
+
+def _job(command: str, system: System, observables: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "command": command,
+        "hamiltonian": repr(system.hamiltonian.operator),
+        **_defining(system.space),
+        "observables": {name: repr(system.truncate(source).operator) for name, source in observables.items()},
+        "arguments": arguments,
+        "automatic frequency": system.frequency_is_free and command == "converge",
+    }

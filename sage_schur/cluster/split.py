@@ -35,6 +35,13 @@ def split(pool: Pool, action: Action) -> Action:
     return SplitAction(pool, action, terms)
 
 
+def is_split(action: Action) -> bool:
+    """Whether any of it is on the workers."""
+    if isinstance(action, Sum):
+        return any(is_split(term) for _, term in action.terms)
+    return isinstance(action, SplitAction)
+
+
 def _rough_diagonal(action: Action, _: None) -> Array:
     return action.rough_diagonal()
 

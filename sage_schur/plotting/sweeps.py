@@ -11,8 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ..support.numbers import Array
-from ..sweeps.point import Point
-from ..sweeps.result import Sweep
+from ..sweeps.result import Point, Sweep
 from .curves import Drawn
 from .marks import FELT, footnotes, has_imaginary_part, hide_rounding, is_felt, scale_x
 from .style import COLOURS, GREY, panels, side_legend

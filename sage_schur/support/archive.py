@@ -14,7 +14,7 @@ from .files import PathLike, atomic_write
 from .memory import require_memory
 from .numbers import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Archive = tuple[dict[str, Any], dict[str, Array]]
 Fields = dict[str, Any]

@@ -11,11 +11,12 @@ from ..basis.charges import charge_requests
 from ..basis.matrices import IRREPS
 from ..basis.selection import as_parity
 from ..errors import ParameterError
-from ..models.context import Problem
+from ..models.context import Context, Problem
 from ..operators.printing import Plain
 from ..operators.properties import GROUPS
 from ..space.options import OPTIONS, TUNED
-from ..support.numbers import choice, integer, integers, listed, rational
+from ..support.numbers import choice, half_integer, integer, integers, listed, rational
+from ..young.cell_rule import species_weights
 
 NO_EFFECT = ("engine", "max_memory")
 _IN_FORMAT_1 = ("N", "cutoff", "parameters", "frequency", "group", "D", "parity", "degrees")
@@ -33,26 +34,28 @@ def _frequency(value: Any) -> Any:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
+def _for_each_species(values: Any, name: str, species: int) -> list[int]:
+    numbers = list(integers(values, f"a {name}"))
+    if len(numbers) != species:
+        raise ParameterError(f"give one {name} for each of the {species} matrices, not {len(numbers)}")
+    return numbers
+
+
+def _charges(charge: Any, context: Context) -> list[list[Any]]:
+    spelled = [
+        [request.text, repr(context.read(request.source)), None if request.value is None else str(request.value)]
+        for request in charge_requests(charge)
+    ]
+    return sorted(spelled, key=repr)
+
+
 def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[str]) -> dict[str, Any]:
     """Each option that has an effect and is not varied, with defaults filled in, as JSON values.
 
     In the `problem`, each parameter that is varied stands for itself.
     """
-    written, context = problem.written, problem.context
+    written = problem.written
     species = written.D + len(written.fermions)
-
-    def for_each_species(values: Any, name: str) -> list[int]:
-        if len(numbers := list(integers(values, f"a {name}"))) != species:
-            raise ParameterError(f"give one {name} for each of the {species} matrices, not {len(numbers)}")
-        return numbers
-
-    def charges(charge: Any) -> list[list[Any]]:
-        spelled = [
-            [request.text, repr(context.read(request.source)), None if request.value is None else str(request.value)]
-            for request in charge_requests(charge)
-        ]
-        return sorted(spelled, key=repr)
-
     spellings: dict[str, Callable[[Any], Any]] = {
         "N": lambda N: integer(N, "N", 1),
         "cutoff": lambda cutoff: integer(cutoff, "the cutoff"),
@@ -61,15 +64,15 @@ def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[st
         "group": lambda group: choice(group, "the group", GROUPS),
         "D": int,
         "parity": lambda parity: as_parity(parity, species),
-        "degrees": lambda degrees: for_each_species(degrees, "degree"),
-        "weights": lambda weights: for_each_species(weights, "weight"),
-        "charge": charges,
-        "spin": lambda J: str(rational(J, "the spin")),
+        "degrees": lambda degrees: _for_each_species(degrees, "degree", species),
+        "weights": lambda weights: list(species_weights(weights, written.D, len(written.fermions))),
+        "charge": lambda charge: _charges(charge, problem.context) or None,
+        "spin": lambda J: str(half_integer(J, "the spin")),
         "c_parity": lambda parity: choice(parity, "the parity under conjugation", ("even", "odd")),
         "irrep": lambda irrep: choice(irrep, "the irrep", IRREPS),
     }
     defaults = {"frequency": written.frequency, "group": "U", "weights": written.weights, "irrep": "singlet"}
-    values = {name: value for name, value in context.values.items() if name not in varied}
+    values = {name: value for name, value in problem.context.values.items() if name not in varied}
     given = defaults | dict(options) | {"D": written.D, "parameters": values}
     result = {
         name: None if given.get(name) is None or name in varied else spellings.get(name, repr)(given[name])
@@ -80,7 +83,7 @@ def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[st
         result["weights"] = None
     if result["degrees"] is not None:
         result["cutoff"] = None  # it plays no part
-    return result | {"charge": result["charge"] or None}
+    return result
 
 
 def job_digest(problem: Problem, chosen: Mapping[str, Any], varied: Iterable[str], **more: Any) -> str:

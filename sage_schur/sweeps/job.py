@@ -10,31 +10,23 @@ import numpy as np
 
 from ..cluster.worker import Outcome
 from ..errors import SchurError
-from ..physics.convergence import converge
-from ..physics.spectrum import spectrum
+from ..physics.blind_spots import find_blind_spots
+from ..physics.error_bars.convergence import converge
+from ..physics.levels.spectrum import Spectrum, spectrum
 from ..space.system import System, prepare
 from ..space.truncated import TruncatedOperator
-from .point import Point
+from .result import Point
 
 SIZES = ("N", "cutoff")
 OPTIONS_THAT_VARY = (*SIZES, "frequency")
+_SAME_ENERGY = 1e-9  # relative difference between two solves of one point
 
-Values = Mapping[str, Fraction]
+Values = Mapping[str, Fraction]  # of the names varied, at one point
 
 
 def plain(values: Values) -> dict[str, float]:
+    """As a `Point` holds them."""
     return {name: int(value) if name in SIZES else float(value) for name, value in values.items()}
-
-
-def _lists(named: Mapping[str, Any]) -> dict[str, list[Any]]:
-    return {name: np.asarray(values).tolist() for name, values in named.items()}
-
-
-def _without_gap(system: System, observable: Any) -> Any:
-    """The cosets engine would do its group theory again at each point, and a worker cannot run GAP."""
-    if not system.hamiltonian.builder.needs_gap or isinstance(observable, TruncatedOperator):
-        return observable
-    return TruncatedOperator.of(system.with_values(observable), system.space)
 
 
 @dataclass
@@ -48,55 +40,85 @@ class Job:
     tolerance: float | None
 
     def options_at(self, values: Values) -> dict[str, Any]:
+        """The model options of one point."""
         own = {name: value for name, value in values.items() if name in OPTIONS_THAT_VARY}
         parameters = {name: value for name, value in values.items() if name not in own}
         return self.options | own | {"parameters": {**(self.options.get("parameters") or {}), **parameters}}
 
-    def system_at(self, values: Values) -> System:
-        return prepare(self.hamiltonian, self.options_at(values), list(self.observables.values()))
+    def _system(self, options: Mapping[str, Any]) -> System:
+        return prepare(self.hamiltonian, options, list(self.observables.values()))
 
     def solve(self, values: Values) -> Point:
-        result: Any
+        """It warns and raises as the solver does."""
+        options = self.options_at(values)
         if self.tolerance is None:
-            system = self.system_at(values)
+            system = self._system(options)
             observe = {name: _without_gap(system, source) for name, source in self.observables.items()}
-            result = levels = spectrum(system, self.k, observe=observe)
-            bars = {}
-        else:
-            asked: dict[str, Any] = {"observe": self.observables, "tolerance": self.tolerance}
-            result = converge(self.hamiltonian, self.k, **asked, **self.options_at(values))
-            levels = result.spectrum
-            bars = {"errors": result.errors.tolist(), "cutoff": int(result.cutoff)}
-            bars["expectation_errors"] = _lists(result.expectation_errors)
-        return Point(
-            plain(values),
-            "ok" if result.converged else "unconverged",
-            result.energies.tolist(),
-            levels.dimension,
-            np.asarray(levels.frequency, float).tolist(),
-            expectation=_lists(result.expectation),
-            cutoff_weight=np.asarray(levels.cutoff_weight).tolist(),
-            charges=_lists(levels.charges),
-            **bars,
-        )
+            levels = spectrum(system, self.k, observe=observe)
+            return _solved_point(values, levels, levels)
+        result = converge(self.hamiltonian, self.k, observe=self.observables, tolerance=self.tolerance, **options)
+        point = _solved_point(values, result, result.spectrum)
+        point.errors = result.errors.tolist()
+        point.expectation_errors = _lists(result.expectation_errors)
+        point.cutoff = int(result.cutoff)
+        return point
+
+    def blind_spots_at(self, values: Values, point: Point) -> list[str]:
+        """For a point that a release stored, which did not look for them."""
+        options = self.options_at(values)
+        if point.cutoff is not None:
+            options |= {"cutoff": point.cutoff, "frequency": point.frequency or None}
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return find_blind_spots(self._system(options), np.array(point.energies))
+            except SchurError as error:
+                return [f"the basis of this stored point could not be checked, since {error}"]
 
     def gives(self, point: Point) -> bool:
         """Whether a row of format 1 with the cutoff varied is this job's. Its digest does not say which degrees it had.
 
-        Without degrees the dimension tells, since one cell is smaller than the space around it. With them, only the
-        energies do.
+        Without degrees the dimension tells, since one sector of degrees is smaller than the space around it. With
+        them, only the energies do.
         """
         values = {name: Fraction(repr(value)) for name, value in point.parameters.items()}
         with warnings.catch_warnings(action="ignore"):
             try:
-                if self.system_at(values).space.dimension != point.dimension:
+                if self._system(self.options_at(values)).space.dimension != point.dimension:
                     return False
                 if self.options.get("degrees") is None:
                     return True
-                energies, stored = np.array(self.solve(values).energies), np.array(point.energies)
+                energies = np.array(self.solve(values).energies)
             except SchurError:
                 return False
-        return bool(abs(energies - stored).max() <= 1e-9 * max(1, abs(energies).max()))
+        return bool(abs(energies - np.array(point.energies)).max() <= _SAME_ENERGY * max(1, abs(energies).max()))
+
+
+def _without_gap(system: System, observable: Any) -> Any:
+    """GAP would do its group theory again at each point, and a worker cannot run it."""
+    if not system.hamiltonian.builder.needs_gap or isinstance(observable, TruncatedOperator):
+        return observable
+    return TruncatedOperator.of(system.with_values(observable), system.space)
+
+
+def _lists(named: Mapping[str, Any]) -> dict[str, list[Any]]:
+    return {name: np.asarray(values).tolist() for name, values in named.items()}
+
+
+def _solved_point(values: Values, result: Any, levels: Spectrum) -> Point:
+    """`result` is what the solver returned, and `levels` is its spectrum at the last cutoff."""
+    return Point(
+        parameters=plain(values),
+        status="ok" if result.converged else "unconverged",
+        energies=result.energies.tolist(),
+        dimension=levels.dimension,
+        frequency=np.asarray(levels.frequency, float).tolist(),
+        expectation=_lists(result.expectation),
+        cutoff_weight=np.asarray(levels.cutoff_weight).tolist(),
+        charges=_lists(levels.charges),
+        blind_spots=list(getattr(result, "blind_spots", [])),
+        flavours=getattr(levels, "flavours", None),
+        basis=levels.space.basis.key["kind"],
+    )
 
 
 def point_of(outcome: Outcome, values: Values) -> Point:

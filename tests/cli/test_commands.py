@@ -39,8 +39,8 @@ def test_every_command_has_its_keys_and_a_table(line):
 def test_results_go_to_files(line, tmp_path):
     for name in ("r.json", "r.csv", "r.npz"):
         assert command(f"{line} --out {tmp_path / name}")[0] == 0
-    assert json.loads((tmp_path / "r.json").read_text()) == answer(line) | {"format_version": 2}
-    assert set(pd.read_csv(tmp_path / "r.csv")["format_version"]) == {2}
+    assert json.loads((tmp_path / "r.json").read_text()) == answer(line) | {"format_version": 3}
+    assert set(pd.read_csv(tmp_path / "r.csv")["format_version"]) == {3}
     assert type(ss.load(tmp_path / "r.npz")).__name__ in ss.__all__
 
 

@@ -3,8 +3,7 @@ from running import assert_close
 
 import sage_schur as ss
 from sage_schur.plotting.tracks import along, follow
-from sage_schur.sweeps.point import Point
-from sage_schur.sweeps.result import Sweep
+from sage_schur.sweeps.result import Point, Sweep
 
 X = np.linspace(0, 1, 6)
 

@@ -9,6 +9,7 @@ from running import python
 
 from sage_schur.support import cache
 from sage_schur.support.cache import cache_folder, cached_arrays
+from sage_schur.support.files import Lock, file_lock
 
 SCRIPT = """
 import os, time, numpy as np
@@ -56,7 +57,7 @@ def test_a_read_only_folder(tmp_path):
     """Permissions do not bind root, so the process gives that up once its modules are loaded."""
     cache_folder().mkdir(parents=True)
     cache_folder().chmod(0o555)
-    drop = "cache_folder(); import fcntl; os.geteuid() or os.seteuid(65534)\n"
+    drop = "cache_folder(); import filelock; os.geteuid() or os.seteuid(65534)\n"
     assert python("-c", SCRIPT + drop + USE).stdout == "computed\n499500\n"
     assert not list(cache_folder().iterdir())
 
@@ -81,8 +82,9 @@ def test_a_file_system_without_locks(monkeypatch, code):
 
 def test_a_lock_that_is_never_released(monkeypatch):
     total()
-    next(cache_folder().glob("*.npz")).unlink()
+    (path,) = cache_folder().glob("*.npz")
+    path.unlink()
     monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 0.2)
-    with open(next(cache_folder().glob("*.lock"))) as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with file_lock(path, patience=0) as lock:
+        assert lock is Lock.HELD
         assert total() == 499500

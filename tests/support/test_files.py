@@ -14,8 +14,7 @@ import pytest
 from running import command, python
 
 import sage_schur as ss
-from sage_schur.support.files import atomic_write, check_writable
-from sage_schur.support.files import write_csv
+from sage_schur.support.files import atomic_write, check_writable, write_csv
 
 LINE = "spectrum quartic -N 2 --cutoff 4 -k 2"
 WRITERS = {

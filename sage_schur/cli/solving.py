@@ -1,0 +1,223 @@
+"""The commands that solve a Hamiltonian. Each imports what it needs when it runs, so that --help answers at once."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any
+
+import sage_schur as api
+
+from ..errors import ParameterError, SchurWarning, UnsupportedError
+from . import flags
+from .flags import LONG_RUN, MODEL, OBSERVE, OUT, PLOT, K, command, expression, flag, keywords, require
+from .report import Report, report_of
+
+_TOLERANCE = flag("--tolerance", "ERROR", "absolute error to reach (default 1e-6)")
+_TIMES = flag("--times", "0,0.5,1", "a list, or start:stop:count")
+_TRACE = [
+    flag("--method", "auto|exact|stochastic", "how to take the trace (default: exact if small)"),
+    flag("--samples", "COUNT", "random vectors of a stochastic trace"),
+    flag("--seed", "SEED", "of those vectors (default 0)"),
+]
+
+
+@command(
+    "the lowest levels", *MODEL, K, OBSERVE, flag("--tolerance", "RESIDUAL", "of the eigensolver"), *LONG_RUN, OUT, PLOT
+)
+def spectrum(arguments: Namespace) -> Report:
+    result = api.spectrum(expression(arguments), **keywords(arguments))
+    keys = "energies residuals dimension frequency expectation sectors converged charges cutoff_weight"
+    report = report_of(result, keys)
+    if result.spins is not None:
+        report.data["spins"] = result.spins
+        report.columns = {**report.columns, "spin": result.spins}
+    weight = report.data["cutoff_weight"].max()
+    if weight:
+        report.footer = f"weight at the cutoff: up to {weight:.1e}\n{report.footer}".strip()
+    return report
+
+
+@command("the zero levels of H >= 0 in each sector, and the gap above them", *MODEL, *LONG_RUN, OUT, PLOT)
+def bps(arguments: Namespace) -> Report:
+    result = api.bps(expression(arguments), **keywords(arguments))
+    return report_of(result, "sectors total separated converged")
+
+
+@command(
+    "raise the cutoff until the levels settle, up to --cutoff", *MODEL, K, OBSERVE, _TOLERANCE, *LONG_RUN, OUT, PLOT
+)
+def converge(arguments: Namespace) -> Report:
+    from ..physics.error_bars.convergence import STOPS
+    from ..physics.tables import heading
+
+    result = api.converge(expression(arguments), **keywords(arguments))
+    last = result.spectrum
+    keys = "energies errors cutoff converged reason unknown expectation expectation_errors"
+    report = report_of(result, keys, frequency=last.frequency, dimension=last.dimension, charges=last.charges)
+    verdict = "converged" if result.converged else "NOT converged"
+    lines = [heading(result.method), f"{verdict}: {STOPS[result.reason]}"]
+    if result.unknown:
+        lines.append(f"error unknown: {result.unknown}")
+    report.title = "\n".join(lines)
+    return report
+
+
+@command(
+    "the ground energy over N^2, the gaps and observables, at infinite N",
+    *flags.EXPRESSION,
+    flag("-N", "2,3,4", "sizes to start from", required=True),
+    *flags.SPACE,
+    flag("-k", "K", "number of levels (default 1)"),
+    OBSERVE,
+    _TOLERANCE,
+    OUT,
+    PLOT,
+)
+def extrapolate(arguments: Namespace) -> Report:
+    result = api.large_n(expression(arguments), **keywords(arguments))
+    table = result.table()
+    report = report_of(
+        result,
+        "quantities N cutoffs",
+        values=table["value"],
+        errors=table["error"],
+        unknown=[fit.reason for fit in result.fits],
+        powers=[fit.power for fit in result.fits],
+        fitted=[fit.fitted for fit in result.fits],
+        data=[fit.values for fit in result.fits],
+        data_errors=[fit.errors for fit in result.fits],
+    )
+    report.title = "\n".join([report.title, *result.explanations()])
+    report.succeeded = not all(fit.reason for fit in result.fits)
+    return report
+
+
+@command(
+    "evolution in real time",
+    *MODEL,
+    flag("--initial", "EXPR", "applied to the basis vacuum (default 1)"),
+    _TIMES,
+    OBSERVE,
+    flag("--tolerance", "ERROR", "of the state (default 1e-9)"),
+    *LONG_RUN,
+    OUT,
+    PLOT,
+)
+def evolve(arguments: Namespace) -> Report:
+    require(arguments, "times")
+    result = api.evolve(expression(arguments), **keywords(arguments))
+    return report_of(result, "times survival expectation cutoff_weight error", frequency=result.method["frequency"])
+
+
+@command(
+    "thermodynamics",
+    *MODEL,
+    flag("--beta", "0.5,1", "a list, or start:stop:count", required=True),
+    OBSERVE,
+    *_TRACE,
+    *LONG_RUN,
+    OUT,
+    PLOT,
+)
+def thermal(arguments: Namespace) -> Report:
+    result = api.thermal(expression(arguments), **keywords(arguments))
+    _warn_of_unused_sampling(arguments, result.method)
+    keys = "beta log_z energy entropy heat_capacity expectation cutoff_weight converged"
+    report = report_of(result, keys, frequency=result.method["frequency"])
+    if result.errors:
+        report.data["errors"] = result.errors
+    return report
+
+
+@command(
+    "a connected two-point function, or its spectral function",
+    *MODEL,
+    flag("--operator", "EXPR", "the operator O", required=True),
+    _TIMES,
+    flags.switch("--imaginary", "the times are imaginary"),
+    flag("--beta", "BETA", "inverse temperature (default: the ground state)"),
+    flag("--frequencies", "0:10:201", "give the spectral function there, in place of --times"),
+    flag("--width", "WIDTH", "of its Gaussian lines (default 0.1)"),
+    *_TRACE,
+    OUT,
+    PLOT,
+)
+def correlator(arguments: Namespace) -> Report:
+    report = _in_time(arguments) if arguments.frequencies is None else _in_frequency(arguments)
+    _warn_of_unused_sampling(arguments, report.result.method)
+    report.data["frequency"] = report.result.method["frequency"]
+    return report
+
+
+def _in_time(arguments: Namespace) -> Report:
+    if arguments.width is not None:
+        warnings.warn(SchurWarning("--width is not used: it goes with --frequencies, not --times"), stacklevel=1)
+    require(arguments, "times")
+    result = api.correlator(expression(arguments), **keywords(arguments, without=["width"]))
+    report = report_of(result, "times cutoff_weight converged", real=result.values.real, imag=result.values.imag)
+    if result.errors is not None:
+        report.data["errors"] = {"real": result.errors.real, "imag": result.errors.imag}
+    return report
+
+
+def _in_frequency(arguments: Namespace) -> Report:
+    if arguments.times is not None or arguments.imaginary:
+        raise ParameterError("give either --times or --frequencies; --imaginary goes with --times")
+    result = api.spectral_function(expression(arguments), **{"width": 0.1} | keywords(arguments))
+    report = report_of(result, "frequencies width cutoff_weight converged", spectral=result.values)
+    if result.errors is not None:
+        report.data["errors"] = {"spectral": result.errors}
+    return report
+
+
+def _warn_of_unused_sampling(arguments: Namespace, method: dict[str, Any]) -> None:
+    typed = keywords(arguments).keys() & {"samples", "seed"}
+    if typed and method["trace"] != "stochastic":
+        message = f"--{min(typed)} is not used, since no random vectors were needed (see --method and --beta)"
+        warnings.warn(SchurWarning(message), stacklevel=1)
+
+
+@command(
+    "the levels of one matrix by the fermion map, with no cutoff",
+    *flags.EXPRESSION,
+    flags.N,
+    K,
+    flag("--orbitals", "M", "default: raised until the levels settle"),
+    flag("--tolerance", "ERROR", "absolute (default 1e-9 of the energy)"),
+    flags.GROUP,
+    flags.D,
+    OUT,
+    PLOT,
+)
+def fermions(arguments: Namespace) -> Report:
+    from ..support.numbers import choice, integer
+
+    if choice(arguments.group or "U", "the group", ("U", "SU")) == "SU" or integer(arguments.D or 1, "D", 1) > 1:
+        raise UnsupportedError("the fermion map is for one U(N) matrix; for SU(N) or several, use converge")
+    result = api.fermions(expression(arguments), **keywords(arguments, without=["group", "D"]))
+    return report_of(result, "energies errors orbitals converged unknown")
+
+
+@command(
+    "levels over a grid of couplings, N and cutoffs",
+    *MODEL,
+    K,
+    flags.repeatable("--vary", "g=0:1:11", "start:stop:count, or a list"),
+    flag("--out", "FILE.csv", "save each point as it ends, so that a rerun resumes; .json and .npz come at the end"),
+    OBSERVE,
+    flag("--tolerance", "ERROR", "raise the cutoff at each point, up to --cutoff, to reach this error"),
+    *flags.WORKERS,
+    PLOT,
+)
+def sweep(arguments: Namespace) -> Report:
+    from ..sweeps.table import is_for_table
+
+    table = arguments.out if arguments.out is not None and is_for_table(arguments.out) else None
+    vary = flags.assignments(arguments.vary, "--vary")
+    result = api.sweep(expression(arguments), vary, out=table, **keywords(arguments, without=["vary"]))
+    report = report_of(result, "resumed", points=[asdict(point) for point in result.points])
+    if result.resumed:
+        report.title += f", {result.resumed} of them read from {table}"
+    report.succeeded = all(point.status == "ok" for point in result.points)
+    report.is_written = table is not None
+    return report

@@ -1,1 +1,0 @@
-"""Archives of states, symbolic matrices, character tables and results (docs/files.md)."""
