@@ -6,8 +6,10 @@ from typing import Any
 
 from ..basis.protocols import Basis, Engine, Key
 from ..basis.request import Request
+from ..cosets.matrix import SymbolicMatrix
 from ..errors import SchurError, TooLargeError, UnsupportedError
 from ..labels.basis import KEY
+from ..labels.blocks import StoredMatrix
 from ..labels.engines import CosetsEngine, LatticeEngine
 from ..models.context import Problem
 from ..support.numbers import choice
@@ -18,11 +20,6 @@ ENGINES: tuple[Engine, ...] = (LatticeEngine(), CosetsEngine())
 ENGINE_NAMES = ("auto", *sorted(engine.name for engine in ENGINES))
 RELEASED_BASIS = KEY  # that of a file or a checkpoint which records none
 SOLVER_VECTORS = 40  # real vectors that any solver may take for granted
-
-
-def is_automatic(name: Any) -> bool:
-    """Whether the option `engine` leaves the choice to us."""
-    return str(name).strip().lower() == "auto"
 
 
 def engines_named(name: Any) -> list[Engine]:
@@ -40,6 +37,14 @@ def engine_named(name: Any) -> Engine:
     ('lattice', True)
     """
     return engines_named(name)[0]
+
+
+def engines_with(matrix: SymbolicMatrix, hamiltonian: Problem, name: Any) -> list[Engine]:
+    """As `engines_named`, but the matrix of the Hamiltonian serves as it is, unless another engine is named."""
+    engines = engines_named(name)
+    if str(name).strip().lower() in ("auto", CosetsEngine.name):
+        return [CosetsEngine(StoredMatrix(matrix, hamiltonian.context.values, hamiltonian.operator))]
+    return engines
 
 
 def engine_for(key: Key, name: Any = "auto") -> Engine:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,16 +11,24 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..basis.conservation import landings, lies_within
+from ..basis.charges import charge_requests
+from ..basis.conservation import conserved, landings, lies_within
+from ..basis.protocols import Engine
 from ..basis.request import Request
 from ..basis.selection import Selection
 from ..cosets.matrix import SymbolicMatrix
-from ..errors import ParameterError, SectorError
-from ..operators.algebra import Operator
+from ..errors import NotHermitianError, ParameterError, SectorError, UnboundedWarning, UnsupportedError
+from ..models.catalogue import model_name
+from ..models.context import Context, Problem, read_problem
+from ..models.reading import bosons_among, text_of
+from ..operators.algebra import Operator, grading, quoted
+from ..operators.boundedness import plainly_unbounded
+from ..operators.matrices import Matrix, tr
+from ..operators.properties import at_rank, mixes_letters, require_hermitian
 from ..operators.scalars import Scalar
-from .assembly import assemble, kept_by, require_frequency
-from .engines import SOLVER_VECTORS
-from .options import ModelOptions, explains_options, given_options
+from ..support.numbers import listed
+from .engines import SOLVER_VECTORS, choose_basis, engines_named, engines_with
+from .options import ModelOptions, explains_options, given_options, request_for, tuning
 from .space import Space, why_empty
 from .truncated import Expression, Sector, TruncatedOperator
 
@@ -38,7 +47,10 @@ class System:
     model: str | None  # the name of the model, or else the text as typed
 
     def __init__(self, hamiltonian: Expression | SymbolicMatrix, **options: Unpack[ModelOptions]) -> None:
-        self.hamiltonian, self.frequency_is_free, self.model = assemble(hamiltonian, given_options(**options), ())
+        prepared = prepare(hamiltonian, given_options(**options))
+        self.hamiltonian = prepared.hamiltonian
+        self.frequency_is_free = prepared.frequency_is_free
+        self.model = prepared.model
 
     @classmethod
     def of(cls, hamiltonian: TruncatedOperator, frequency_is_free: bool, model: str | None) -> System:
@@ -97,7 +109,7 @@ class System:
     def require_frequency(self, sources: Sequence[Any]) -> None:
         """Refuse expressions whose meaning depends on the frequency, if the user left that open."""
         if self.frequency_is_free:
-            require_frequency(self.hamiltonian.operator, self.space.context, sources)
+            _require_frequency(self.hamiltonian.operator, self.space.context, sources)
 
     def truncate(self, operator: Observable) -> TruncatedOperator:
         """Another operator on the same space, with the same parameters and engine."""
@@ -110,7 +122,7 @@ class System:
         """The same Hamiltonian and engine, on the basis that is derived from ours for another request."""
         operator = self.hamiltonian.operator
         engine = self.hamiltonian.builder
-        basis = self.space.basis.derived(kept_by(operator, request, self.space.context))
+        basis = self.space.basis.derived(_kept_by(operator, request, self.space.context))
         engine.require_room(basis, operator, SOLVER_VECTORS)
         hamiltonian = TruncatedOperator.of(operator, Space.of(basis, self.space.context), engine)
         return System.of(hamiltonian, self.frequency_is_free, self.model)
@@ -172,14 +184,37 @@ Hamiltonian = Expression | SymbolicMatrix | System
 
 
 def prepare(hamiltonian: Any, options: Mapping[str, Any], companions: Sequence[Any] = ()) -> System:
-    """A solver's system. The `companions` are its other expressions, which share parameters and frequency."""
+    """A solver's system: read the Hamiltonian, choose the space that the options ask for, and check that they fit.
+
+    The `companions` are the solver's other expressions, which share the parameters and the frequency.
+    """
+    options = {name: value for name, value in options.items() if value is not None}
     if isinstance(hamiltonian, System):
         if options:
             raise ParameterError(f"a System already fixes {', '.join(options)}; make a new one to change that")
         return hamiltonian
+    if "N" not in options:
+        raise ParameterError("give N, the size of the matrices (-N)")
+
     expressions = [source for source in companions if not isinstance(source, TruncatedOperator)]
-    given = {name: value for name, value in options.items() if value is not None}
-    return System.of(*assemble(hamiltonian, given, expressions))
+    expressions += [charge.source for charge in charge_requests(options.get("charge"))]
+    problem = _read(hamiltonian, options, expressions)
+    written, operator, context = problem
+    options = _defaults(hamiltonian, problem, options) | options
+    frequency_is_free = bool(tuning(options["frequency"]))
+    if frequency_is_free:
+        _require_frequency(written.operator, context, expressions)
+
+    request = request_for(options, context, problem)
+    _require_hermitian(problem, request)
+    engines = _engines(hamiltonian, options, request, problem)
+    engine, basis = choose_basis(engines, _kept_by(operator, request, context), problem)
+    space = Space.of(basis, context)
+
+    if plainly_unbounded(at_rank(operator, space.N), space.D, space.N, space.group):
+        message = "the Hamiltonian is unbounded below, so its levels will fall without limit as the cutoff grows"
+        warnings.warn(UnboundedWarning(message), stacklevel=3)
+    return System.of(TruncatedOperator.of(operator, space, engine), frequency_is_free, _name(hamiltonian, problem))
 
 
 def named_observables(observe: Any) -> dict[str, Any]:
@@ -188,3 +223,72 @@ def named_observables(observe: Any) -> dict[str, Any]:
         return {str(name): source for name, source in observe.items()}
     sources = observe if isinstance(observe, list | tuple) else [observe]
     return {str(getattr(source, "operator", source)): source for source in sources}
+
+
+def _read(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) -> Problem:
+    D = options.get("D")
+    if isinstance(source, SymbolicMatrix):
+        source = source.written
+        D = None
+    elif D is None and "degrees" in options:  # they may be of more matrices than the expression shows
+        D = bosons_among(source, len(listed(options["degrees"])), options.get("parameters"))
+    problem = read_problem(source, D, options.get("parameters"), companions)
+    _, odd = grading(problem.operator)
+    if odd:
+        term = quoted(odd.terms()[0], problem.context.D, problem.context.fermions)
+        raise NotHermitianError(
+            f"a Hamiltonian must be even in the fermions, and the term {term} is odd; "
+            "for a supercharge Q, write Q*Q† + Q†*Q"
+        )
+    return problem
+
+
+def _defaults(source: Any, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that a named model or a symbolic matrix brings along."""
+    defaults: dict[str, Any] = {"frequency": problem.written.frequency, "weights": problem.written.weights}
+    if isinstance(source, SymbolicMatrix):
+        defaults["group"] = source.group
+        if "degrees" not in options:
+            defaults["cutoff"] = source.cutoff
+    return defaults
+
+
+def _require_hermitian(problem: Problem, request: Request) -> None:
+    matrices = request.matrices
+    as_typed = at_rank(problem.operator, matrices.N)
+    in_group = matrices.in_group(problem.operator)
+    require_hermitian(as_typed, in_group, matrices.N, matrices.frequency, problem.context.fermions)
+
+
+def _engines(source: Any, options: Mapping[str, Any], request: Request, problem: Problem) -> list[Engine]:
+    """Those to ask, in order."""
+    name = options.get("engine", "auto")
+    if not isinstance(source, SymbolicMatrix):
+        return engines_named(name)
+    if request.cutoff > source.cutoff or options.get("D") not in (None, source.D):
+        raise UnsupportedError(f"the symbolic matrix is for D = {source.D} and stops at cutoff {source.cutoff}")
+    return engines_with(source, problem, name)
+
+
+def _name(source: Any, problem: Problem) -> str | None:
+    """That of the model, or else the text as typed."""
+    name = model_name(problem.written.definitions)
+    text = text_of(source)
+    if name or text is None:
+        return name
+    return model_name(text) or text.strip()
+
+
+def _kept_by(hamiltonian: Operator, request: Request, context: Context) -> Request:
+    """The request, once the Hamiltonian is seen to conserve its selection. Patterns of parities may have widened."""
+    selection = conserved(request.selection, hamiltonian, request.matrices, request.cutoff, context.fermions)
+    return replace(request, selection=selection)
+
+
+def _require_frequency(hamiltonian: Operator, context: Context, sources: Sequence[Any]) -> None:
+    """Refuse expressions whose meaning would change with a frequency that is yet to be tuned."""
+    others = [context.read_any(source) for source in sources if not context.is_named(source)]
+    if mixes_letters([hamiltonian, *(tr(O) if isinstance(O, Matrix) else O for O in others)]):
+        raise ParameterError(
+            "the expressions mix A or Ad with X or P, so their meaning depends on the frequency; give it (--frequency)"
+        )

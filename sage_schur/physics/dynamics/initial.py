@@ -8,7 +8,6 @@ import numpy as np
 from ...basis.matrices import through_probe
 from ...errors import SpaceMismatchError, TooLargeError
 from ...operators.matrices import Matrix
-from ...space.assembly import require_frequency
 from ...space.options import tuning
 from ...space.state import State
 from ...space.system import Hamiltonian, System, prepare
@@ -50,8 +49,7 @@ def prepare_with_state(
 
 def _from_vacuum(system: System, source: Expression) -> Start:
     space, matrices = system.space, system.space.matrices
-    if system.frequency_is_free:
-        require_frequency(system.hamiltonian.operator, space.context, [source])
+    system.require_frequency([source])
     operator = space.context.read_any(source) if matrices.has_probe else space.context.read(source)
     state, lost = State.from_operator(operator, space), 0.0  # which warns if it drops a part
     creator = matrices.in_group(through_probe(operator, space.D) if isinstance(operator, Matrix) else operator)
