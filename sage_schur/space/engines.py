@@ -22,6 +22,11 @@ RELEASED_BASIS = KEY  # that of a file or a checkpoint which records none
 SOLVER_VECTORS = 40  # real vectors that any solver may take for granted
 
 
+def is_automatic(name: Any) -> bool:
+    """Whether the option `engine` leaves the choice to us."""
+    return str(name).strip().lower() == "auto"
+
+
 def engines_named(name: Any) -> list[Engine]:
     """The engines that the option `engine` allows, in the order in which to ask them."""
     name = choice(name, "the engine", ("auto", *sorted(engine.name for engine in ENGINES)))
@@ -42,7 +47,7 @@ def engine_named(name: Any) -> Engine:
 def engines_with(matrix: SymbolicMatrix, hamiltonian: Problem, name: Any) -> list[Engine]:
     """As `engines_named`, but the matrix of the Hamiltonian serves as it is, unless another engine is named."""
     engines = engines_named(name)
-    if str(name).strip().lower() in ("auto", CosetsEngine.name):
+    if is_automatic(name) or isinstance(engines[0], CosetsEngine):
         return [CosetsEngine(StoredMatrix(matrix, hamiltonian.context.values, hamiltonian.operator))]
     return engines
 

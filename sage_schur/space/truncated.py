@@ -20,15 +20,11 @@ from ..operators.symmetries import Symmetries
 from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action
 from ..support.numbers import Array
-from .engines import engine_for, engine_named
+from .engines import engine_for
 from .options import Parameters
 from .space import Space
 
 Expression = str | Path | Operator
-
-
-def choose_engine(engine: Any) -> str:  # ALIAS
-    return engine_named(engine).name
 
 
 class TruncatedOperator:
@@ -207,12 +203,3 @@ class Sector:
 
     def share_projection(self, split: Callable[[Action], Action] | None) -> None:
         self.part.share_projection(split)
-
-    # ALIAS: all below
-    constraints = property(lambda self: self.part.constraints)
-    numbers = property(lambda self: [int(self.key.split()[1])])
-    penalties = property(
-        lambda self: self.part.penalties,
-        lambda self, value: setattr(self.part, "penalties", value),
-        lambda self: self.part.share_projection(None),
-    )
