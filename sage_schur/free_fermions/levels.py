@@ -15,11 +15,11 @@ from ..errors import ConvergenceWarning, ParameterError, TooLargeError, Unsuppor
 from ..models.context import read_problem
 from ..models.reading import text_of
 from ..operators.algebra import Operator
-from ..operators.boundedness import plainly_unbounded
+from ..operators.classical import constant_and_scale, plainly_unbounded
 from ..operators.frequencies import best_frequency
 from ..operators.properties import at_rank, require_hermitian
 from ..operators.scalars import Scalar
-from ..operators.wells import Wells, constant_and_scale
+from ..operators.wells import find_wells
 from ..solvers.davidson import basis_size, lowest_eigenpairs
 from ..solvers.tail import rounding_of, tail_errors
 from ..space.options import Parameters
@@ -169,7 +169,7 @@ def fermions(
 
     history: dict[int, Array] = {}
     scale = constant_and_scale(operator, N, [float(omega)])[1]
-    wells = None if is_free else Wells(operator, N, "U", [float(omega)], [1])
+    wells = None if is_free else find_wells(operator, N, "U", [float(omega)], [1])
     levels = _free_levels if is_free else _interacting_levels
     with progress("fermions") as report:
         for M in _sizes(N, most, is_free):

@@ -1,37 +1,79 @@
-"""The classical limit of a Hamiltonian, and a search for its minima."""
+"""The classical limit of a Hamiltonian: its energy, and what its form alone says of where that stays flat or falls.
+
+Every operator here has numbers for coefficients. A point of phase space is a complex matrix Z = (q + ip)/√2 for each
+boson, which takes the place of its annihilator A.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, reduce
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from ..support.numbers import Array
 from . import terms
 from .algebra import Operator, degree, summands
+from .terms import FIRST_FERMION, Term, Word
 
-_WHOLE_N, _WHOLE_ENTRIES = 8, 200
-_BLOCK = 4
-_TURNS, _STEPS = 40, 300
-_WORK = 600  # starts × terms
+CANCELLED = 1e-12  # a sum that is this share of its terms' sizes is zero
+_RAY_BLOCK = 4
+_RAY_COUNT = 24
+_MOST_RAY_TERMS = 1000
+_SHIFT = ("shift", -1, 0)  # a slot that stands for the matrix by which a letter is moved
 
 
 def ladder_parts(kind: str, frequency: float) -> tuple[complex, complex]:
     """(u, v) such that the letter is u A + v A†."""
-    x, p = 1 / math.sqrt(2 * frequency), math.sqrt(frequency / 2)
+    x = 1 / math.sqrt(2 * frequency)
+    p = math.sqrt(frequency / 2)
     return {"X": (x, x), "P": (-1j * p, 1j * p), "A": (1, 0), "Ad": (0, 1)}[kind]
 
 
-def _dagger(Z: Array) -> Array:
+def terms_with(operator: Operator, condition: Callable[[Term], bool]) -> Operator:
+    """The part of an operator whose terms meet a condition."""
+    return Operator((term, c) for term, c in summands(operator) if condition(term))
+
+
+def fermions_in(term: Term) -> int:
+    """The number of fermionic letters."""
+    return terms.fermion_count(terms.letters(term))
+
+
+def bosons_in(term: Term) -> int:
+    """The number of bosonic letters."""
+    return terms.length(term) - fermions_in(term)
+
+
+def constant_and_scale(operator: Operator, N: int, frequencies: Sequence[float]) -> tuple[float, float]:
+    """An operator's constant, and the rough size of the rest near the vacuum.
+
+    >>> from sage_schur import operator
+    >>> [round(x, 9) for x in constant_and_scale(operator("7 + tr(P^2 + X^2)"), 3, [1])]
+    [7.0, 4.5]
+    """
+    constant = 0.0
+    scale = 0.0
+    omega = dict(enumerate(frequencies))
+    for term, c in summands(operator):
+        if not term:
+            constant += complex(c).real
+            continue
+        letters = [max(map(abs, ladder_parts(kind, omega.get(s, 1)))) for kind, s in terms.letters(term)]
+        power = sum(len(trace) / 2 + 1 - len(trace) % 2 for trace in term)
+        scale += abs(complex(c)) * math.prod(letters) * float(N) ** power
+    return constant, scale / 2
+
+
+def dagger(Z: Array) -> Array:
+    """The adjoint of each matrix in an array."""
     return Z.conj().swapaxes(-1, -2)
 
 
 class ClassicalEnergy:
-    """An operator in bosonic letters, with each A replaced by a complex matrix Z. Its constant is left out.
+    """An operator in bosonic letters, as a function of Z. Its constant is left out.
 
     A batch of points is an array Z[point, species, row, column]. Z stands for a block diagonal N×N matrix in
     which row i occurs `copies[point, i]` times, so that large N costs no more than small.
@@ -43,20 +85,40 @@ class ClassicalEnergy:
     """
 
     def __init__(self, operator: Operator, frequencies: Sequence[float], traceless: bool) -> None:
-        self.D, self.degree, self.traceless = len(frequencies), degree(operator), traceless
-        pairs = [(term, complex(c)) for term, c in summands(operator) if term]
-        self.count = len(pairs)
-        letters = sorted({letter for term, _ in pairs for letter in terms.letters(term)})
-        self._parts = np.zeros((2, len(letters), self.D), complex)
-        for j, (kind, species) in enumerate(letters):
-            self._parts[:, j, species] = ladder_parts(kind, frequencies[species])
-        shapes: dict[tuple[int, ...], list[tuple[list[int], complex]]] = {}
-        for term, c in pairs:
-            shapes.setdefault(tuple(map(len, term)), []).append((list(map(letters.index, terms.letters(term))), c))
-        self._shapes = [
-            (shape, np.array([word for word, _ in alike]).T, np.array([c for _, c in alike]))
-            for shape, alike in shapes.items()
-        ]
+        self.operator = terms_with(operator, bool)
+        self.frequencies = frequencies
+        self.traceless = traceless
+        self.D = len(frequencies)
+        self.degree = degree(operator)
+
+    def part(self, condition: Callable[[int], bool]) -> ClassicalEnergy:
+        """The terms whose degree meets a condition."""
+        chosen = terms_with(self.operator, lambda term: condition(terms.length(term)))
+        return ClassicalEnergy(chosen, self.frequencies, self.traceless)
+
+    @cached_property
+    def _letters(self) -> list[terms.Letter]:
+        return sorted({letter for term, _ in summands(self.operator) for letter in terms.letters(term)})
+
+    @cached_property
+    def _ladders(self) -> Array:
+        """[u or v, letter, species]."""
+        parts = np.zeros((2, len(self._letters), self.D), complex)
+        for j, (kind, species) in enumerate(self._letters):
+            parts[:, j, species] = ladder_parts(kind, self.frequencies[species])
+        return parts
+
+    @cached_property
+    def _shapes(self) -> list[tuple[list[Array], Array]]:
+        """The terms, grouped by the lengths of their traces: letters[place, term] of each trace, and coefficients."""
+        groups = defaultdict(list)
+        for term, c in summands(self.operator):
+            groups[tuple(map(len, term))].append((term, complex(c)))
+        shapes = []
+        for lengths, alike in groups.items():
+            letters = np.array([[self._letters.index(letter) for letter in terms.letters(term)] for term, _ in alike])
+            shapes.append((np.split(letters.T, np.cumsum(lengths)[:-1]), np.array([c for _, c in alike])))
+        return shapes
 
     def physical(self, Z: Array, copies: Array) -> Array:
         """Z without its trace, if the group has none."""
@@ -65,193 +127,216 @@ class ClassicalEnergy:
         mean = np.einsum("bsii,bi->bs", Z, copies) / copies.sum(axis=1)[:, None]
         return Z - mean[..., None, None] * np.eye(Z.shape[-1])
 
-    def _evaluate(self, Z: Array, copies: Array, shares: Array | None) -> tuple[Array, Array]:
-        u, v = self._parts
-        Y = np.einsum("ls,bsij->lbij", u, Z) + np.einsum("ls,bsij->lbij", v, _dagger(Z))
-        parts, slopes = np.zeros((len(Z), self.degree + 1)), np.zeros_like(Y)
-        for shape, words, c in self._shapes:
-            traces, rests = [], []  # rests: the product of the other letters of a trace, in cyclic order
-            for word in np.split(words, np.cumsum(shape)[:-1]):
-                heads = [Y[word[0]]]
-                for letter in word[1:]:
-                    heads.append(heads[-1] @ Y[letter])
-                traces.append(np.einsum("tbii,bi->tb", heads[-1], copies))
-                tail = None
-                for j in reversed(range(len(word) if shares is not None else 0)):
-                    if tail is None:
-                        rest = heads[j - 1] if j else np.eye(Z.shape[-1]) + 0 * heads[0]
-                    else:
-                        rest = tail @ heads[j - 1] if j else tail
-                    rests.append((len(traces) - 1, word[j], rest))
-                    tail = Y[word[j]] if tail is None else Y[word[j]] @ tail if j else None
-            parts[:, sum(shape)] += (c @ np.prod(traces, axis=0)).real
-            for t, letter, rest in rests if shares is not None else ():
-                factor = c[:, None] * shares[:, sum(shape)] * np.prod(traces[:t] + traces[t + 1 :], axis=0)  # type: ignore[index]
-                slopes += np.tensordot(np.arange(len(Y))[:, None] == letter, factor[..., None, None] * rest, 1)
-        gradient = np.einsum("ls,lbij->bsij", u.conj(), _dagger(slopes)) + np.einsum("ls,lbij->bsij", v, slopes)
-        return parts, self.physical(gradient, copies)
-
     def by_degree(self, Z: Array, copies: Array) -> Array:
-        """The coefficients of the polynomial E(tZ) in t, for each point."""
-        return self._evaluate(Z, copies, None)[0]
+        """The coefficients of the polynomial E(tZ) in t, for each point. One whose terms cancel is exactly 0."""
+        values = _letter_matrices(self._ladders, Z)
+        bounds = _letter_matrices(abs(self._ladders), abs(Z))
+        parts = np.zeros((len(Z), self.degree + 1))
+        sizes = np.zeros_like(parts)
+        for words, c in self._shapes:
+            length = sum(map(len, words))
+            parts[:, length] += (c @ math.prod(_trace(values[word], copies) for word in words)).real
+            sizes[:, length] += abs(c) @ math.prod(_trace(bounds[word], copies) for word in words)
+        return np.where(abs(parts) > CANCELLED * sizes, parts, 0.0)
 
-    def with_gradient(self, Z: Array, copies: Array, shares: Array) -> tuple[Array, Array]:
-        """E = Σ_d shares[point, d] E_d, with E_d the part of degree d, and the G such that dE = Re tr(G† dZ)."""
-        parts, gradient = self._evaluate(Z, copies, shares)
-        return (parts * shares).sum(axis=1), gradient
+    def with_gradient(self, Z: Array, copies: Array) -> tuple[Array, Array]:
+        """E at each point, and the G such that dE = Re tr(G† dZ)."""
+        Y = _letter_matrices(self._ladders, Z)
+        energy = np.zeros(len(Z))
+        slopes = np.zeros((len(Y), Y[0].size), complex)  # dE = Σ tr(slope dY) over the letters
+        for words, c in self._shapes:
+            rests = [_cyclic_rests(Y[word]) for word in words]
+            traces = [np.einsum("tbij,tbji,bi->tb", Y[word[0]], rest[0], copies) for word, rest in zip(words, rests)]
+            energy += (c @ math.prod(traces)).real
+            for t, (word, rest) in enumerate(zip(words, rests)):
+                factor = c[:, None] * math.prod(traces[:t] + traces[t + 1 :])
+                is_letter = np.equal.outer(np.arange(len(Y)), word.ravel())
+                slopes += is_letter @ (factor[..., None, None] * rest).reshape(word.size, -1)
+        u, v = self._ladders
+        slopes = slopes.reshape(Y.shape)
+        gradient = np.einsum("ls,lbij->bsij", u.conj(), dagger(slopes)) + np.einsum("ls,lbij->bsij", v, slopes)
+        return energy, self.physical(gradient, copies)
 
     def oscillations(self, Z: Array) -> tuple[Array, float]:
         """The normal frequencies ±ω about one point of whole matrices, and the mean curvature in its momenta.
 
         The frequency of an unstable mode is imaginary.
         """
-        size, step = Z.size, 1e-6 * max(1, float(np.linalg.norm(Z)))
-        units = np.concatenate([np.eye(size), 1j * np.eye(size)]).reshape(-1, *Z.shape)
+        size = Z.size
+        step = 1e-6 * max(1, float(np.linalg.norm(Z)))
         copies = np.ones((2 * size, Z.shape[-1]))
-        units, shares = self.physical(units, copies), np.ones((2 * size, self.degree + 1))
-        forth, back = (self.with_gradient(Z + sign * step * units, copies, shares)[1] for sign in (1, -1))
+        units = np.concatenate([np.eye(size), 1j * np.eye(size)]).reshape(-1, *Z.shape)
+        units = self.physical(units, copies)
+        forth = self.with_gradient(Z + step * units, copies)[1]
+        back = self.with_gradient(Z - step * units, copies)[1]
         slopes = (forth - back) / (4 * step)  # Z = (q + ip)/√2
         flat = slopes.reshape(2 * size, size)
         modes = 1j * np.linalg.eigvals(np.hstack([flat.imag, -flat.real]))
-        momenta = (units - _dagger(units)) / 2
+        momenta = (units - dagger(units)) / 2
         return modes, float(np.vdot(momenta, slopes).real / np.vdot(momenta, momenta).real)
 
 
-def _dot(Z: Array, W: Array, copies: Array) -> Array:
-    return np.einsum("bsij,bsij,bi->b", Z.conj(), W, copies).real
+def _letter_matrices(ladders: Array, Z: Array) -> Array:
+    """[letter, point, row, column]."""
+    u, v = ladders
+    return np.einsum("ls,bsij->lbij", u, Z) + np.einsum("ls,bsij->lbij", v, dagger(Z))
 
 
-def _times(factors: Array, Z: Array) -> Array:
-    return factors[:, None, None, None] * Z
+def _trace(word: Array, copies: Array) -> Array:
+    """[term, point], from word[place, term, point, row, column]."""
+    return np.einsum("tbii,bi->tb", reduce(np.matmul, word), copies)
 
 
-def _descend(energy: ClassicalEnergy, Z: Array, copies: Array, shares: Array, on_sphere: bool) -> Array:
-    """All points at once, with the steps of Barzilai and Borwein. A step that goes uphill is shortened."""
-
-    def look(Z: Array, copies: Array, shares: Array) -> tuple[Array, Array, Array]:
-        Z = _times(_dot(Z, Z, copies) ** -0.5, Z) if on_sphere else Z
-        E, G = energy.with_gradient(Z, copies, shares)
-        return Z, E, G - _times(_dot(Z, G, copies), Z) if on_sphere else G
-
-    with np.errstate(all="ignore"):
-        Z, E, G = look(Z.copy(), copies, shares)
-        rate, recent = 0.02 * np.sqrt(_dot(Z, Z, copies) / _dot(G, G, copies)), np.tile(E, (6, 1))
-        for step in range(_TURNS if on_sphere else _STEPS):
-            size, slope = np.sqrt(_dot(Z, Z, copies)), np.sqrt(_dot(G, G, copies))
-            rate = np.minimum(rate, 0.3 * size / slope)
-            at = np.flatnonzero((rate * slope > 1e-7 * size) & (size > 0.1) & (size < 1e12))
-            if not len(at):
-                break
-            new, E_new, G_new = look(Z[at] - _times(rate[at], G[at]), copies[at], shares[at])
-            moved, good = new - Z[at], E_new <= recent[:, at].max(axis=0)
-            secant = _dot(moved, moved, copies[at]) / _dot(moved, G_new - G[at], copies[at])
-            rate[at] = np.where(good, np.where(secant > 0, secant, 4 * rate[at]), rate[at] / 4)
-            Z[at[good]], E[at[good]], G[at[good]] = new[good], E_new[good], G_new[good]
-            recent[step % len(recent)] = E
-    return Z
+def _cyclic_rests(word: Array) -> Array:
+    """For each place in a trace, the product of the other letters in cyclic order."""
+    if len(word) == 1:
+        return np.broadcast_to(np.eye(word.shape[-1]), word.shape)
+    heads = [word[0]]  # heads[j] is the product up to place j
+    tails = [word[-1]]  # in the end, tails[j] is the product after place j
+    for j in range(1, len(word) - 1):
+        heads.append(heads[-1] @ word[j])
+        tails.insert(0, word[-1 - j] @ tails[0])
+    return np.array([tails[0], *(tail @ head for head, tail in zip(heads, tails[1:])), heads[-1]])
 
 
-def is_small(D: int, N: int) -> bool:
-    """Whether the search takes whole matrices, rather than repeated blocks."""
-    return (N <= _WHOLE_N and D * N * N <= _WHOLE_ENTRIES) or N <= _BLOCK + 1
+def _adjoint(word: Word) -> Word:
+    return tuple((terms.ADJOINT_KIND[kind], species) for kind, species in reversed(word))
 
 
-def _directions(D: int, N: int, count: int) -> Iterator[tuple[Array, Array, bool]]:
-    """(Z, copies, whether Z is plain): a matrix with two eigenvalues and spin matrices are, and random ones not."""
-    random = np.random.default_rng(0)
-    if is_small(D, N):
-        layouts, block = [np.ones(N)], N
-    else:
-        repeats = sorted({1, max(1, N // (2 * _BLOCK)), (N - 1) // _BLOCK})
-        layouts, block = [np.array([m] * _BLOCK + [N - m * _BLOCK], float) for m in repeats], _BLOCK
-    n = len(layouts[0])
-    for copies in layouts:
-        for species in range(D):
-            for rank in range(1, n + 1) if D == 1 else {1, n}:
-                for other in (0, -1) if rank < n and D == 1 else (0,):
-                    Z = np.zeros((D, n, n), complex)
-                    Z[species] = np.diag(np.where(np.arange(n) < rank, 1, other))
-                    yield Z, copies, True
-        for size, first in product(range(2, block + 1), range(D - 2)):
-            Z, m = np.zeros((D, n, n), complex), np.arange(1, size)
-            up = np.diag(np.sqrt(m * (size - m)), 1)
-            Z[first : first + 3, :size, :size] = up + up.T, -1j * (up - up.T), up @ up.T - up.T @ up
-            yield Z, copies, True
-    for trial in range(count):
-        Z, size = np.zeros((D, n, n), complex), block - trial // len(layouts) % max(1, block - 1)
-        Z[:, :size, :size] = random.normal(size=(D, size, size, 2)) @ np.array([1, 1j])
-        yield (Z if trial % 4 == 3 else Z + _dagger(Z)), layouts[trial % len(layouts)], False
+def _as_products(term: Term) -> list[tuple[tuple, tuple]]:
+    """Pairs (a, b) such that the term is tr(a† b) or (tr a)* tr b. Squares are preferred."""
+    words = [tuple(slot[:2] for slot in trace) for trace in term]
+    if len(words) == 2:
+        orders = (words, words[::-1])
+        return [(("trace", min(terms.rotations(_adjoint(a)))), ("trace", min(terms.rotations(b)))) for a, b in orders]
+    if len(words) > 2:
+        return []
+    half = len(words[0]) // 2
+    pairs = [(_adjoint(word[:half]), word[half:]) for word in terms.rotations(words[0])]
+    return [(a, b) for a, b in pairs if a == b] or pairs
 
 
-class Minimum(NamedTuple):
-    """A local minimum of the classical energy."""
-
-    energy: float
-    quanta: Array  # tr Z†Z, for each species
-    barrier: float  # how much higher the energy gets on the straight way to the origin
-    point: Array  # Z
-
-
-class Landscape(NamedTuple):
-    """The minima away from the origin, and the flat directions: of one matrix's trace, or of one eigenvalue."""
-
-    minima: list[Minimum]
-    flat_trace: bool
-    flat_valley: bool
-
-
-def landscape(energy: ClassicalEnergy, N: int) -> Landscape:
-    """Search for minima. One that is not found may still exist.
-
-    At a minimum Z ≠ 0, Σ d E_d(Z) = 0, so some E_d is negative. The search therefore first turns its directions
-    to where each E_d is least, then looks along those rays, and only then descends.
+def is_sum_of_squares(operator: Operator) -> bool:
+    """Whether the classical energy of a bosonic operator is seen to be a sum of squares. False proves nothing.
 
     >>> from sage_schur import operator
-    >>> wells = landscape(ClassicalEnergy(operator("tr(P^2 + X^4 - 8*X^2)"), [1], False), N=2).minima
-    >>> [(round(well.energy, 6), round(float(well.quanta[0]), 4)) for well in wells]
-    [(-32.0, 4.0)]
+    >>> is_sum_of_squares(operator("-tr([X1,X2]^2)")), is_sum_of_squares(operator("tr([X1,X2]^2)"))
+    (True, False)
     """
-    starts = list(_directions(energy.D, N, max(2 * min(N, _WHOLE_N), min(24, _WORK // max(1, energy.count)))))
-    Z, copies, plain = (np.array(column) for column in zip(*starts))
-    Z = energy.physical(Z, copies)
-    size = np.sqrt(_dot(Z, Z, copies))
-    Z, copies, plain = _times(1 / size[size > 1e-6], Z[size > 1e-6]), copies[size > 1e-6], plain[size > 1e-6]
-    if not energy.count or not len(Z):
-        return Landscape([], bool(len(Z)), bool(len(Z)))
-    rays = energy.by_degree(Z, copies)
-    typical = abs(rays).max(axis=0)
-    flat = plain & (abs(rays) <= 1e-12 * typical).all(axis=1)
-    scalar = (abs(Z - Z[:, :, :1, :1] * np.eye(Z.shape[-1])) < 1e-12).all(axis=(1, 2, 3))
-
-    degrees = np.flatnonzero(typical)
-    chosen, shares = np.tile(np.flatnonzero(~plain), len(degrees)), np.eye(energy.degree + 1)[degrees]
-    turned = _descend(energy, Z[chosen], copies[chosen], shares.repeat((~plain).sum(), axis=0), on_sphere=True)
-    Z, copies = np.concatenate([Z, turned]), np.concatenate([copies, copies[chosen]])
-    rays = energy.by_degree(Z, copies)
-    rays[abs(rays) <= 1e-12 * abs(rays).max(axis=0)] = 0
-    points = [(j, t) for j, ray in enumerate(rays) for t in _radii(ray)]
-    minima: dict[tuple[str, str], Minimum] = {}
-    if points:
-        at, radii = (np.array(column) for column in zip(*points))
-        Z, copies = _times(radii, Z[at]), copies[at]
-        shake = np.random.default_rng(0).normal(size=Z.shape[1:3])[..., None] * np.eye(Z.shape[-1])  # off saddles
-        Z = energy.physical(Z + _times(1e-2 * abs(Z).max(axis=(1, 2, 3)), shake[None]), copies)
-        Z = _descend(energy, Z, copies, np.ones((len(Z), energy.degree + 1)), on_sphere=False)
-        for point, rows, ray in zip(Z, copies, energy.by_degree(Z, copies)):
-            way, quanta = Polynomial(ray)(np.linspace(0, 1, 50)), np.einsum("sij,i->s", abs(point) ** 2, rows)
-            if quanta.sum() > 0.1 and way.max() > way[-1]:
-                found = Minimum(float(way[-1]), quanta, float(way.max() - way[-1]), point)
-                minima.setdefault((f"{way[-1] / abs(ray).max():.3f}".lstrip("-"), f"{quanta.sum():.2e}"), found)
-    return Landscape(sorted(minima.values(), key=lambda m: m.energy), bool((flat & scalar).any()), bool(flat.any()))
+    entries: dict[tuple[int, int], complex] = defaultdict(complex)
+    places: dict[tuple, int] = {}
+    for term, c in summands(operator):
+        products = _as_products(term)
+        if not products:
+            return False
+        for a, b in products:
+            entries[places.setdefault(a, len(places)), places.setdefault(b, len(places))] += complex(c) / len(products)
+    if len(places) > _MOST_RAY_TERMS:
+        return False
+    gram = np.zeros((len(places), len(places)), complex)
+    for place, value in entries.items():
+        gram[place] = value
+    gram += dagger(gram)
+    roots = np.sqrt(abs(gram.diagonal()))  # so that a small negative square is not lost beside a large one
+    roots[roots == 0] = CANCELLED * roots.max(initial=0) or 1
+    return bool(np.linalg.eigvalsh(gram / np.outer(roots, roots)).min(initial=0) > -CANCELLED)
 
 
-def _radii(ray: Array) -> list[float]:
-    """Where E(tZ) has a minimum or, failing that, rises least for its size. None if every E_d pulls inwards."""
-    if (ray[::2] >= 0).all() and not ray[1::2].any():
-        return []
-    for slope in (Polynomial(ray).deriv(), Polynomial(ray[2:]).deriv()):
-        roots = slope.trim().roots().astype(complex)
-        roots = roots.real[abs(roots.imag) < 1e-9 * abs(roots.real)]
-        if radii := roots[(slope.deriv()(roots) > 0) & (abs(roots) > 0.1)].tolist():
-            return radii
-    return [3.0] if ray[np.flatnonzero(ray)[-1]] < 0 else []
+def idle_directions(operator: Operator, frequencies: Sequence[float], traces_only: bool, traceless: bool) -> Array:
+    """Rows v, orthonormal over the reals, such that the shift Z_I → Z_I + v_I M leaves the operator as it is.
+
+    M is the identity if `traces_only`, and otherwise any traceless Hermitian matrix. Trace relations are not used.
+
+    >>> from sage_schur import operator
+    >>> abs(idle_directions(operator("tr(P1^2 + P2^2 + (X1 - X2)^4)"), [1, 1], False, False)).round(4).tolist()
+    [[0.7071, 0.7071]]
+    """
+    D = len(frequencies)
+    directions = np.eye(2 * D)  # (Re v, Im v)
+    for length in range(1, degree(operator) + 1):
+        changes: dict[Term, Array] = defaultdict(lambda: np.zeros(2 * D, complex))
+        sizes: dict[Term, float] = defaultdict(float)
+        for term, c in summands(operator):
+            if terms.length(term) != length:
+                continue
+            for sign, shifted, (kind, species) in _shifted_terms(term, traces_only, traceless):
+                u, v = ladder_parts(kind, frequencies[species])
+                changes[shifted][[species, D + species]] += sign * complex(c) * np.array([u + v, 1j * (u - v)])
+                sizes[shifted] += abs(complex(c)) * (abs(u) + abs(v))
+        if changes:
+            rows = np.array([change / sizes[shifted] for shifted, change in changes.items()]) @ directions.T
+            rows = np.vstack([rows.real, rows.imag, np.zeros((2 * D, len(directions)))])
+            _, singular, right = np.linalg.svd(rows, full_matrices=False)
+            directions = right[singular < CANCELLED] @ directions
+        if not len(directions):
+            break
+    return directions[:, :D] + 1j * directions[:, D:]
+
+
+def _shifted_terms(term: Term, traces_only: bool, traceless: bool) -> Iterator[tuple[int, Term, terms.Letter]]:
+    """For each bosonic letter: a sign, the symbol with M in the letter's place, and the letter."""
+    words = [tuple((kind, species, 0) for kind, species, _ in trace) for trace in term]
+    for t, word in enumerate(words):
+        for j, (kind, species, _) in enumerate(word):
+            if species >= FIRST_FERMION:
+                continue
+            shifted = word[:j] + word[j + 1 :] if traces_only else (*word[:j], _SHIFT, *word[j + 1 :])
+            traces = [*words[:t], shifted or (_SHIFT,), *words[t + 1 :]]
+            if shifted != (_SHIFT,) and not (traceless and min(map(len, traces)) == 1):
+                sign, symbol = terms.sorted_symbol(traces)
+                yield sign * terms.listing_sign(term), symbol, (kind, species)
+
+
+def plainly_unbounded(operator: Operator, D: int, N: int, group: str) -> bool:
+    """Whether the classical energy tends to −∞ along one of a few rays in X, or in P. False proves nothing.
+
+    >>> from sage_schur import operator
+    >>> [plainly_unbounded(operator(f"tr(P^2 + X^2) + tr(X^{n})"), 1, 3, "U") for n in (3, 4)]
+    [True, False]
+    """
+    every = [term for term, _ in summands(operator)]
+    has_ladders = any(kind in ("A", "Ad") and s < FIRST_FERMION for term in every for kind, s in terms.letters(term))
+    if has_ladders or len(every) > _MOST_RAY_TERMS:
+        return False
+    # Fermions are bounded, so their terms grow only as fast as the bosons in them.
+    rival = max((bosons_in(term) for term in every if fermions_in(term)), default=0)
+    for kind, phase in ("X", 1), ("P", 1j):
+        part = Operator(
+            (term, c)
+            for term, c in summands(operator)
+            if terms.length(term) > rival and {letter for letter, _ in terms.letters(term)} == {kind}
+        )
+        if is_sum_of_squares(part):
+            continue
+        energy = ClassicalEnergy(part, [1] * D, group == "SU")
+        Z, copies = _plain_rays(D, N, group == "SU")
+        if any(map(falling_degree, energy.by_degree(phase * Z, copies))):
+            return True
+    return False
+
+
+def falling_degree(ray: Array) -> int:
+    """The degree of the polynomial with these coefficients if it is unbounded below, and otherwise 0."""
+    top = int(np.flatnonzero(ray).max(initial=0))
+    return top if top % 2 or ray[top] < 0 else 0
+
+
+def _plain_rays(D: int, N: int, traceless: bool) -> tuple[Array, Array]:
+    """(Z, copies) of small Hermitian blocks. Some are diagonal, some hold one matrix, and some are repeated."""
+    random = np.random.default_rng(0)
+    Z = np.zeros((_RAY_COUNT, D, _RAY_BLOCK, _RAY_BLOCK), complex)
+    copies = np.ones((_RAY_COUNT, _RAY_BLOCK))
+    for trial in range(_RAY_COUNT):
+        n = min(N, 1 + trial % _RAY_BLOCK)
+        block = random.normal(size=(D, n, n)) + 1j * random.normal(size=(D, n, n))
+        block += dagger(block)
+        if trial % 3 == 0:
+            block *= np.eye(n)
+        if trial % 5 == 4:
+            block[np.arange(D) != trial // 5 % D] = 0
+        if traceless:
+            block -= np.trace(block, axis1=1, axis2=2)[:, None, None] * np.eye(n) / n
+        Z[trial, :, :n, :n] = block
+        if trial >= _RAY_COUNT // 2:
+            copies[trial] = N // n
+    return Z, copies

@@ -4,7 +4,7 @@ from running import assert_close
 
 import sage_schur as ss
 from sage_schur.operators.classical import ClassicalEnergy, landscape
-from sage_schur.operators.wells import Wells
+from sage_schur.operators.wells import find_wells
 
 MIXED = ss.operator("tr(P1*X2*P1*X2) + tr(X1)*tr(X1^2*X2)/3 + 2*i*tr(Ad1*A2^2) - 2*i*tr(Ad2^2*A1) + tr(P2)")
 OMEGA = [0.7, 1.9]
@@ -33,7 +33,7 @@ def test_the_energy_and_its_gradient_against_whole_matrices():
 
 
 def wells(operator, N, group="U", D=1, weights=None):
-    return Wells(ss.operator(operator).substitute(N=N), N, group, [1] * D, weights or [1] * D)
+    return find_wells(ss.operator(operator).substitute(N=N), N, group, [1] * D, weights or [1] * D)
 
 
 @pytest.mark.parametrize("N, D, sizes", [(2, 3, [1.5]), (3, 3, [1.5, 6]), (3, 9, [1.5, 6]), (4, 3, [1.5, 3, 6, 15])])

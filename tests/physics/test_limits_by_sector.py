@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from running import ROOT, answer, assert_close, command
 
 import sage_schur as ss
-from sage_schur.operators.boundedness import plainly_unbounded
+from sage_schur.operators.classical import plainly_unbounded
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))
 quietly = pytest.mark.filterwarnings("ignore::sage_schur.errors.ConvergenceWarning")

@@ -11,7 +11,7 @@ import numpy as np
 from ...cluster.run import solving
 from ...cosets.matrix import SymbolicMatrix
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnboundedWarning
-from ...operators.boundedness import plainly_unbounded
+from ...operators.classical import plainly_unbounded
 from ...operators.properties import at_rank
 from ...space.options import Charges, Parameters, Parities, explains_options, model_options
 from ...space.system import Hamiltonian, Observables, System, named_observables, prepare

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import SectorError
 from ...operators.algebra import kinds
+from ...operators.classical import constant_and_scale
 from ...operators.properties import at_rank
-from ...operators.wells import constant_and_scale
 from ...solvers.tail import rounding_of
 from ...space.space import Space
 from ...space.system import System

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.properties import at_rank
-from ...operators.wells import Wells
+from ...operators.wells import find_wells
 from ...solvers.tail import drift_errors, rounding_of, tail_errors
 from ...space.system import System
 from ...space.truncated import TruncatedOperator
@@ -52,7 +52,7 @@ class Record:
         self.bars: dict[int, Bars] = {}
         self._unbounded, self._wells = unbounded, None
         if space.is_truncated and not unbounded:
-            self._wells = Wells(operator, space.N, space.group, frequencies_of(space), space.weights)
+            self._wells = find_wells(operator, space.N, space.group, frequencies_of(space), space.weights)
         self.constant, self.scale = constant_and_size(system.hamiltonian)
         weights = [weight for weight in space.weights if weight] or [1]
         self.quantum, self._unit = self.scale / (len(weights) * space.N**2), min(weights)
