@@ -1,1 +1,1 @@
-"""Spectra, convergence, evolution, thermal states, fermions and sweeps."""
+"""The solvers, by subject, and the checks that they share."""

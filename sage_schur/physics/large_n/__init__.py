@@ -1,4 +1,1 @@
-"""The limit N → ∞: `large_n` and `extrapolate`."""
-
-from .limit import LargeN as LargeN  # ALIAS
-from .limit import large_n as large_n  # ALIAS
+"""The limit of large N, with error bars: `large_n` and `extrapolate`."""

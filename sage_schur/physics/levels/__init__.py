@@ -1,3 +1,1 @@
-"""The lowest levels at one cutoff: `spectrum` and `bps`."""
-
-from .lowest import Levels as Levels  # ALIAS
+"""The levels at one cutoff: `spectrum` and `bps`."""
