@@ -20,7 +20,7 @@ from eigenvalue_count import diagonal_rank
 from values import answer
 
 import sage_schur as ss
-from sage_schur.physics.eigenpairs import dense_matrix
+from sage_schur.physics.levels.eigenpairs import dense_matrix
 from sage_schur.support.numbers import Array
 
 INDEPENDENT = 1e-6  # far above the error of the BPS states, which is their residual over the gap

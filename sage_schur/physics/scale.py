@@ -6,11 +6,13 @@ Computed numbers cannot give the unit: where all levels are zero, their spread i
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ..cluster.run import current_run
 from ..operators.algebra import Operator, constant_part, summands
+from ..operators.classical import constant_and_scale
 from ..operators.properties import at_rank
 from ..operators.terms import Term
 from ..space.space import Space
@@ -51,6 +53,11 @@ def operator_unit(operator: Operator, space: Space) -> float:
     return float(f"{max(sizes, default=0.0):.12g}")
 
 
+def constant_and_size(O: TruncatedOperator) -> tuple[float, float]:
+    """An operator's constant, and the rough size of the rest, which sets the scale of rounding errors."""
+    return constant_and_scale(at_rank(O.operator, O.space.N), O.space.N, frequencies_of(O.space))
+
+
 def zero_within(values: Array, accuracy: Array | float) -> Array:
     """The values, with 0 for each real or imaginary part that is no larger than its accuracy.
 
@@ -69,27 +76,36 @@ class EnergyScale:
     """
 
     def __init__(self, system: System, like: EnergyScale | None = None) -> None:
-        operator = at_rank(system.hamiltonian.operator, system.space.N)
-        self.unit: float = operator_unit(operator, system.space) if like is None else like.unit
-        self.offset: float = 0.0 if like is None else like.offset
-        self._rest: TruncatedOperator | None = None
-        constant = sum((complex(c).real for term, c in summands(operator) if not term), 0.0)
-        if self.offset or (like is None and abs(constant) > _LARGE_CONSTANT * self.unit):
-            rest = system.truncate(Operator(pair for pair in summands(operator) if pair[0]) + _imaginary(operator))
-            # At large N the constant may be there to cancel the zero-point energy. Then it stays.
-            if self.offset or abs(constant) > 10 * abs(system.sectors[0].action(rest).rough_diagonal().min()):
-                self.offset, self._rest = constant, rest
+        self._system = system
+        self._given = None if like is None else (like.unit, like.offset)
+
+    @cached_property
+    def unit(self) -> float:
+        return self._given[0] if self._given else operator_unit(self._system.hamiltonian.operator, self._system.space)
+
+    @cached_property
+    def offset(self) -> float:
+        """H's constant if that is large, and otherwise 0."""
+        if self._given:
+            return self._given[1]
+        constant = constant_and_size(self._system.hamiltonian)[0]
+        if abs(constant) <= _LARGE_CONSTANT * self.unit:
+            return 0.0
+        # At large N the constant may be there to cancel the zero-point energy. Then it stays.
+        lowest = self._system.sectors[0].action(self._without_constant).rough_diagonal().min()
+        return constant if abs(constant) > 10 * abs(lowest) else 0.0
+
+    @cached_property
+    def _without_constant(self) -> TruncatedOperator:
+        """The imaginary part of the constant stays, since it makes a term such as tr(XP) Hermitian."""
+        operator = at_rank(self._system.hamiltonian.operator, self._system.space.N)
+        constant = constant_part(operator)
+        return self._system.truncate(operator - (constant + constant.adjoint()) / 2)
 
     def action(self, sector: Sector) -> Action:
         """h, in one of the system's sectors."""
-        return current_run().action(sector, self._rest)
+        return current_run().action(sector, self._without_constant if self.offset else None)
 
     def energies(self, heights: Array, accuracy: Array | float) -> Array:
         """The levels of H, from those of h. One that is zero within its accuracy is 0."""
         return zero_within(self.offset + heights, accuracy + np.finfo(float).eps * abs(self.offset))
-
-
-def _imaginary(operator: Operator) -> Operator:
-    """The imaginary part of the constant, which makes a term such as tr(XP) Hermitian."""
-    constant = constant_part(operator)
-    return (constant - constant.adjoint()) / 2

@@ -17,8 +17,9 @@ def heading(method: Mapping[str, Any]) -> str:
     """
     given = {name: value for name, value in method.items() if value is not None}
     parts = [f"{given['group']}({given['N']})", f"D = {given['D']}"]
-    if fermions := given.get("fermions"):
-        parts.append(f"{len(fermions)} fermion{'s' * (len(fermions) > 1)}")
+    fermions = len(given.get("fermions", ()))
+    if fermions:
+        parts.append("1 fermion" if fermions == 1 else f"{fermions} fermions")
     if given.get("irrep", "singlet") != "singlet":
         parts.append(given["irrep"])
     parts.append(f"degrees {_listed(given['degrees'])}" if given.get("degrees") else f"cutoff {given['cutoff']}")
@@ -26,7 +27,11 @@ def heading(method: Mapping[str, Any]) -> str:
         parts.append(f"weights {_listed(given['weights'])}")
     parts += [f"{name} = {value}" for name, value in dict(given.get("charge", {})).items() if value is not None]
     parts += [f"{word} {given[key]}" for key, word in (("spin", "spin"), ("c_parity", "C")) if key in given]
-    parts += [f"frequency {_listed(given['frequency'])}"] * bool(given["D"])
+    if given.get("flavour"):
+        flavours = given["flavour"]
+        parts.append(f"flavour {flavours if isinstance(flavours, str) else ' or '.join(flavours)}")
+    if given["D"]:
+        parts.append(f"frequency {_listed(given['frequency'])}")
     parts.append(f"{given['engine']} engine")
     if "samples" in given:
         parts.append(f"{given['samples']} random vectors")
@@ -34,4 +39,5 @@ def heading(method: Mapping[str, Any]) -> str:
 
 
 def means(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns of expectation values, each headed <observable>."""
     return {f"<{name}>": column for name, column in values.items()}

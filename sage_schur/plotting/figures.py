@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from ..errors import ParameterError
 from ..free_fermions.levels import FermionSpectrum
-from ..physics.bps import BPSCounts
-from ..physics.convergence import Convergence
 from ..physics.dynamics.correlator import Correlator, SpectralFunction
 from ..physics.dynamics.evolution import Evolution
 from ..physics.dynamics.lanczos_coefficients import LanczosCoefficients
 from ..physics.dynamics.thermal import Thermodynamics
-from ..physics.extrapolation import Extrapolation
-from ..physics.spectrum import Spectrum
+from ..physics.error_bars.convergence import Convergence
+from ..physics.large_n.extrapolation import Extrapolation
+from ..physics.levels.bps import BPSCounts
+from ..physics.levels.spectrum import Spectrum
 from ..space.state import State
 from ..space.truncated import TruncatedOperator
 from ..support.files import PathLike

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..free_fermions.levels import FermionSpectrum
-from ..physics.spectrum import Spectrum
+from ..physics.levels.spectrum import Spectrum
 from ..support.numbers import Array
 from .curves import Drawn
 from .marks import FELT, degenerate_groups, footnotes, is_felt, resolution

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..physics.convergence import Convergence
-from ..physics.extrapolation import Extrapolation
-from ..physics.large_n import LargeN
+from ..physics.error_bars.convergence import Convergence
+from ..physics.large_n.extrapolation import Extrapolation
+from ..physics.large_n.limit import LargeN
 from ..support.numbers import Array
 from .curves import Drawn
 from .marks import degenerate_groups, footnotes, hide_rounding, resolution, scale_x

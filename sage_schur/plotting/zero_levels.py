@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..physics.bps import BPSCounts
+from ..physics.levels.bps import BPSCounts
 from .curves import Drawn
 from .levels import name_columns, values_label
 from .style import COLOURS, panels

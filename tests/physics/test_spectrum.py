@@ -61,7 +61,7 @@ def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, grou
 
 def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
     system = ss.System("quartic", N=8, cutoff=18)
-    found = levels.Levels(system, 6, None, False, levels.Levels(system.changed(cutoff=1), 6, None, False))
+    found = lowest_levels(system, 6, coarse=lowest_levels(system.changed(cutoff=1), 6))
     assert_close([level.height for level in found.levels], ss.spectrum(system, 10**4).energies[:6])
 
 

@@ -8,8 +8,8 @@ from running import assert_close
 from samples import samples
 
 import sage_schur as ss
-from sage_schur.physics.bps import BPSCounts
-from sage_schur.physics.large_n import large_n
+from sage_schur.physics.large_n.limit import large_n
+from sage_schur.physics.levels.bps import BPSCounts
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.SchurWarning")
 

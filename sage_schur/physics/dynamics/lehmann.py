@@ -13,7 +13,7 @@ from ...space.system import Observable, System
 from ...space.truncated import Sector, TruncatedOperator
 from ...support.numbers import Array
 from ..cutoff_weight import TopLevels, as_weight
-from ..levels.lowest import Levels
+from ..levels.lowest import lowest_levels
 from ..observables import ROUNDING
 from ..scale import EnergyScale
 from .ensemble import Ensemble, Shell, is_small
@@ -112,7 +112,7 @@ class LehmannSum:
 
     def in_ground_level(self) -> Outcome:
         """The mean over the ground level, which is the limit β → ∞."""
-        found = Levels(self._system, 1, None, whole_levels=True)
+        found = lowest_levels(self._system, 1, whole_levels=True)
         states = []
         for j in dict.fromkeys(level.sector for level in found.levels):
             vectors = np.array([found.vector(level) for level in found.levels if level.sector == j]).T

@@ -1,35 +1,37 @@
 """Raise the cutoff until the levels stop moving, and say how far off they may still be."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
 from ...cluster.run import solving
 from ...cosets.matrix import SymbolicMatrix
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnboundedWarning
-from ...operators.classical import plainly_unbounded
-from ...operators.properties import at_rank
-from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, Observables, System, named_observables, prepare
 from ...space.truncated import TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
+from ...support.memory import memory_limit, require_memory
 from ...support.numbers import Array, integer, real
-from ...support.progress import progress
-from ...support.types import Integer, Integers, Number, Numbers
+from ...support.progress import Report, progress
+from ...support.types import Integer, Number
 from ...young.shapes import MAX_BOXES
-from ..levels.spectrum import Spectrum, solve
+from ..blind_spots import blind_spots
+from ..levels.lowest import lowest_levels
+from ..levels.spectrum import Spectrum, measured
 from .cutoffs import affordable_cutoff, cheap_cutoff, level_unit, rising_cutoffs, top_of, tuned
-from .estimates import Bars, Record
+from .estimates import Bars, CutoffHistory
 
-DEFAULT_LABELS = 10**6
+DEFAULT_SIZE = 10**6  # entries of a vector
+_LEVEL_PAIR_BYTES = 1.5  # at least, for the square of k: three arrays of k vectors, shared among 16 sectors
 _DEFAULT_QUANTA = 2000
 _MOST_SPARE = 9  # levels beyond the k-th
-_EMPTY_QUANTA = 60  # a sector with no state this far above its lowest cell is given up, unless a cutoff is given
+_EMPTY_QUANTA = 60  # a sector with no state this far above its lowest level is given up, unless a cutoff is given
 
 STOPS = {
     "tolerance": "the tolerance is met",
@@ -54,6 +56,7 @@ class Convergence(Tabulated):
     expectation, expectation_errors   {observable: a value for each level}; these errors go in both directions
     expectation_history, expectation_error_history   the same at each cutoff
     unknown      in words, why an error is unknown; empty if none is
+    blind_spots  in words, what the last cutoff still hides; empty if nothing was found
     """
 
     energies: Array
@@ -78,21 +81,29 @@ class Convergence(Tabulated):
         """What a reader of the table must know."""
         return self.spectrum.notes
 
+    @property
+    def flavours(self) -> list[str] | None:
+        """The irrep of the flavour group of each level, if one was asked for."""
+        return self.spectrum.flavours
+
     def table(self) -> Columns:
         columns = {"level": np.arange(len(self.energies)), "energy": self.energies, "error": self.errors}
-        columns |= self.spectrum.charges
+        columns |= self.spectrum.labels
         for name, values in self.expectation.items():
             columns |= {f"<{name}>": values, f"error of <{name}>": self.expectation_errors[name]}
         return columns
 
     def caption(self) -> str:
         title = "Converged" if self.converged else f"NOT converged ({STOPS[self.reason]})"
-        return f"{title}: {self.spectrum.space}" + f"\nerror unknown: {self.unknown}" * bool(self.unknown)
+        caption = f"{title}: {self.spectrum.space}"
+        return f"{caption}\nerror unknown: {self.unknown}" if self.unknown else caption
 
     def __repr__(self) -> str:
         rows = [f"{energy:#20.12g}   error {error:.1e}" for energy, error in zip(self.energies, self.errors)]
         for name, values in self.spectrum.charges.items():
             rows = [f"{row}   {name} = {value:g}" for row, value in zip(rows, values)]
+        if self.flavours is not None:
+            rows = [f"{row}   flavour {flavour}" for row, flavour in zip(rows, self.flavours)]
         for name, values in self.expectation.items():
             errors = self.expectation_errors[name]
             rows = [f"{row}   <{name}> = {v:.10g} ± {e:.1e}" for row, v, e in zip(rows, values, errors)]
@@ -109,21 +120,7 @@ def converge(
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
-    N: Integer | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[ModelOptions],
 ) -> Convergence:
     """Raise the cutoff until the k lowest levels, and the observables in them, are close to their limits.
 
@@ -135,131 +132,188 @@ def converge(
     >>> result.converged, round(float(result.energies[0]), 8), round(float(result.expectation["tr(X^2)"][0]), 7)
     (True, 0.66798626, 0.2873376)
     """
-    options = model_options(locals())
-    k, tolerance = integer(k, "k, the number of levels,", 1), real(tolerance, "the tolerance", positive=True)
-    sources, most = named_observables(observe), None if cutoff is None else integer(cutoff, "the cutoff")
-    operators = {name: O.operator if isinstance(O, TruncatedOperator) else O for name, O in sources.items()}
-    start = partial(starting_system, hamiltonian, options, operators)
-    asked = {"k": k, "tolerance": tolerance, "cutoff": most}
-    with solving("converge", start, operators, workers, scheduler, checkpoint, **asked):
-        result = _first(climb(hamiltonian, options, k, sources, tolerance), k)
-    if not result.converged:
-        message = f"the levels did not converge to {tolerance:g} by cutoff {result.cutoff}: {STOPS[result.reason]}"
-        if result.reason == "unbounded":
-            warnings.warn(UnboundedWarning(message), stacklevel=2)
-        else:
-            message += f". The error is unknown: {result.unknown}" * bool(result.unknown)
-            warnings.warn(ConvergenceWarning(message), stacklevel=2)
+    options = given_options(**options)
+    k = integer(k, "k, the number of levels,", 1)
+    tolerance = real(tolerance, "the tolerance", positive=True)
+    operators = bare_operators(observe)
+    system = starting_system(hamiltonian, options, operators)
+    cutoff = options.get("cutoff")
+    asked = {"k": k, "tolerance": tolerance, "cutoff": None if cutoff is None else integer(cutoff, "the cutoff")}
+    limit = cutoff_limit(hamiltonian, options)
+    with solving("converge", system, operators, workers, scheduler, checkpoint, **asked):
+        result = _first(climb(system, k, operators, tolerance, limit), k)
+    _warn(result, tolerance)
     return result
 
 
-def starting_system(hamiltonian: Hamiltonian, options: Mapping[str, Any], sources: Mapping[str, Any]) -> System:
+def _warn(result: Convergence, tolerance: float) -> None:
+    if not result.converged:
+        message = f"the levels did not converge to {tolerance:g} by cutoff {result.cutoff}: {STOPS[result.reason]}"
+        if result.reason == "unbounded":
+            warnings.warn(UnboundedWarning(message), stacklevel=3)
+            return
+        if result.unknown:
+            message += f". The error is unknown: {result.unknown}"
+        warnings.warn(ConvergenceWarning(message), stacklevel=3)
+    for text in result.blind_spots:
+        if text not in result.unknown:
+            warnings.warn(TruncationWarning(text), stacklevel=3)
+
+
+def bare_operators(observe: Observables) -> dict[str, Any]:
+    """`named_observables`, with none of them tied to one cutoff."""
+    return {
+        name: O.operator if isinstance(O, TruncatedOperator) else O for name, O in named_observables(observe).items()
+    }
+
+
+def cutoff_limit(hamiltonian: Hamiltonian, options: Mapping[str, Any]) -> int | None:
+    """The highest cutoff that the user allows, if any."""
+    if isinstance(hamiltonian, System):
+        return hamiltonian.space.cutoff
+    if "cutoff" in options:
+        return integer(options["cutoff"], "the cutoff")
+    return hamiltonian.cutoff if isinstance(hamiltonian, SymbolicMatrix) else None
+
+
+def starting_system(hamiltonian: Hamiltonian, options: Mapping[str, Any], operators: Mapping[str, Any]) -> System:
     """The system at a cutoff that costs nothing, unless it has one of its own."""
-    own = isinstance(hamiltonian, System) or options.get("degrees") is not None
-    return prepare(hamiltonian, options if own else {**options, "cutoff": 0}, list(sources.values()))
+    has_own = isinstance(hamiltonian, System) or options.get("degrees") is not None
+    return prepare(hamiltonian, options if has_own else {**options, "cutoff": 0}, list(operators.values()))
 
 
 def climb(
-    hamiltonian: Hamiltonian,
-    options: Mapping[str, Any],
+    system: System,
     k: int,
-    sources: Mapping[str, Any],
+    operators: Mapping[str, Any],
     tolerance: float,
-    labels: int = DEFAULT_LABELS,
+    limit: int | None,
+    size: int = DEFAULT_SIZE,
     neighbours: bool = False,
-    measure: bool = True,
 ) -> Convergence:
     """`converge` with no warning, and with spare levels above the k-th, which need not meet the tolerance.
 
-    There is one spare level, since it could come down past the others. With `neighbours`, or with observables,
-    there are enough to pass the end of the k-th level's multiplet. Without `measure` the observables only lend
-    their parameters.
+    The cutoff stops at `limit`, or without one before a vector has `size` entries. There is one spare level, since it
+    could come down past the others. With `neighbours`, or with operators to observe, there are enough to pass the end
+    of the k-th level's multiplet.
     """
-    sources = {name: O.operator if isinstance(O, TruncatedOperator) else O for name, O in sources.items()}
-    system = starting_system(hamiltonian, options, sources)
-    space, unit, sources = system.space, level_unit(system), sources if measure else {}
-    given = options.get("cutoff", hamiltonian.cutoff if isinstance(hamiltonian, SymbolicMatrix) else None)
-    given = space.cutoff if isinstance(hamiltonian, System) else given
-    most = affordable_cutoff(system, labels, _DEFAULT_QUANTA) if given is None else integer(given, "the cutoff")
-    if (top := top_of(space)) is not None and (top <= most or not space.is_truncated):  # nothing to approach
-        system, most = system.changed(cutoff=max(top, 0)), max(top, 0)
-    space, most = system.space, min(most, MAX_BOXES)
-    operator = at_rank(system.hamiltonian.operator, space.N)
-    unbounded = top is None and plainly_unbounded(operator, space.D, space.N, space.group)
+    most = affordable_cutoff(system, size, _DEFAULT_QUANTA) if limit is None else limit
+    top = top_of(system.space)
+    if top is not None and (top <= most or not system.space.is_truncated):  # there is nothing to approach
+        most = max(top, 0)
+        system = system.changed(cutoff=most)
+    most = min(most, MAX_BOXES)
+    _require_room_for_levels(system, k, most)
+    is_unbounded = any(spot.kind == "unbounded" for spot in blind_spots(system, np.zeros(1)))
 
     with warnings.catch_warnings(), progress("raising the cutoff") as report:
         warnings.simplefilter("ignore", TruncationWarning)  # the error bars say it better
-        if unbounded:  # no limit exists, so do not chase it far
+        if is_unbounded:  # no limit exists, so do not chase it far
             most = cheap_cutoff(system, most)
         else:
             system = tuned(system, k, most, tolerance)
-        record, count = Record(system, unbounded), k + 1 + 2 * (neighbours and k > 1)
-        hopeless = most if given is not None else min(most, system.lowest_cutoff + _EMPTY_QUANTA * unit)
-        last, reason = None, "unbounded" if unbounded else "cutoff"
-        for cutoff in rising_cutoffs(system.lowest_cutoff, most, unit) if space.is_truncated else [most]:
-            try:
-                step = system.changed(cutoff=cutoff)
-                if step.space.dimension == (0 if last is None else last.dimension) and (last or cutoff < hopeless):
-                    continue
-                observables = {name: step.truncate(source) for name, source in sources.items()}
-                last = solve(step, count, observables, coarse=last)
-                bars = record.add(last, observables)
-            except TooLargeError:
-                if last is None:
-                    raise
-                reason = "memory"
-                break
-            if (neighbours or sources) and len(last.energies) == count < k + _MOST_SPARE:
-                count += 2 * record.are_equal(last.energies)[k - 1, -1]
-            if len(last.energies) >= k or cutoff == most:
-                if stop := _stop(last, bars, k, tolerance, most if given is None else None):
-                    reason = stop
-                    break
-                worst = max(bars.settled[:k].max(), tolerance)
-                report(max(cutoff / (most or 1), np.log(worst) / np.log(min(tolerance, 0.5))) ** 3)
+        history = CutoffHistory(system)
+        count = k + (3 if neighbours and k > 1 else 1)
+        reason = "unbounded" if is_unbounded else "cutoff"
+        found = last = None
+        try:
+            for step in _growing_systems(system, most, gives_up_early=limit is None):
+                observables = {name: step.truncate(source) for name, source in operators.items()}
+                found = lowest_levels(step, count, whole_levels=bool(observables), coarse=found)
+                spectrum = measured(found, observables)
+                vectors = found.vectors(found.levels[:count] if observables else [])
+                bars = history.add(step, spectrum, vectors, observables)
+                last = spectrum
+                _report(report, last, bars, k, most, tolerance)
+                is_full = len(last.energies) == count < k + _MOST_SPARE
+                if (neighbours or operators) and is_full and history.are_equal(last.energies)[k - 1, -1]:
+                    count += 2
+                if len(last.energies) >= k or bars.cutoff == most:
+                    stop = _reason_to_stop(last, bars, k, tolerance, most if limit is None else None)
+                    if stop is not None:
+                        reason = stop
+                        break
+        except TooLargeError:
+            if last is None:
+                raise
+            reason = "memory"
     assert last is not None
-    return _result(record, last, k, reason, tolerance)
+    return _result(history, last, k, reason, tolerance)
 
 
-def _stop(last: Spectrum, bars: Bars, k: int, tolerance: float, default_limit: int | None) -> str | None:
-    """The reason to stop here, if there is one."""
+def _require_room_for_levels(system: System, k: int, most: int) -> None:
+    """Refuse at once a number of levels that would run out of memory on the way."""
+    max_memory = system.space.max_memory
+    if _LEVEL_PAIR_BYTES * float(k) ** 2 > memory_limit(max_memory):
+        with suppress(TooLargeError):
+            k = min(k, system.changed(cutoff=most).space.dimension)
+        require_memory(_LEVEL_PAIR_BYTES * float(k) ** 2, f"finding {k:,} levels", "lower k", max_memory)
+
+
+def _growing_systems(system: System, most: int, gives_up_early: bool) -> Iterator[System]:
+    """The system at each rising cutoff that adds states. If none has any, at last an empty one, which is refused."""
+    unit = level_unit(system)
+    hopeless = min(most, system.lowest_cutoff + _EMPTY_QUANTA * unit) if gives_up_early else most
+    dimension = 0
+    for cutoff in rising_cutoffs(system.lowest_cutoff, most, unit) if system.space.is_truncated else [most]:
+        step = system.changed(cutoff=cutoff)
+        if step.space.dimension > dimension or (dimension == 0 and cutoff >= hopeless):
+            dimension = step.space.dimension
+            yield step
+
+
+def _report(report: Report, last: Spectrum, bars: Bars, k: int, most: int, tolerance: float) -> None:
+    """The work grows about as the cube of the cutoff, and the digits in proportion to it."""
+    digits = np.log(max(bars.settled[:k].max(), tolerance)) / np.log(min(tolerance, 0.5))
+    worst = bars.energies[:k].max()
+    error = f"{worst:.1e}" if np.isfinite(worst) else "unknown"
+    note = f"cutoff {bars.cutoff}, {last.dimension:,} states, lowest level {last.energies[0]:.10g}, error {error}"
+    report(max(bars.cutoff / (most or 1), digits) ** 3, note)
+
+
+def _reason_to_stop(last: Spectrum, bars: Bars, k: int, tolerance: float, default_limit: int | None) -> str | None:
+    """A key of STOPS, or None to go on."""
     pairs = [(bars.energies, bars.rounding), *zip(bars.expectation.values(), bars.expectation_rounding.values())]
     if not last.converged:
         return "solver"
     if all((errors[:k] <= tolerance).all() for errors, _ in pairs):
         return "tolerance"
-    floors = [np.maximum(tolerance, 3 * rounding[:k].max()) for _, rounding in pairs]
-    if not last.space.is_truncated or all((errors[:k] <= floor).all() for (errors, _), floor in zip(pairs, floors)):
+    is_rounding = all((errors[:k] <= max(tolerance, 3 * rounding[:k].max())).all() for errors, rounding in pairs)
+    if is_rounding or not last.space.is_truncated:
         return "rounding"
-    if default_limit is not None:  # without a bar to come, the default limit is only a long wait
-        if "open" in bars.causes and last.space.size > DEFAULT_LABELS / 50:
-            return "unreachable"
-        if bars.needed[:k].max() > default_limit and bars.settled[:k].max() <= tolerance:
+    if default_limit is not None and bars.needed(k) > default_limit:  # with no bar to come, that is only a long wait
+        is_open = any(spot.kind == "open" for spot in bars.blind_spots)
+        if bars.settled[:k].max() <= tolerance or (is_open and last.space.size > DEFAULT_SIZE / 50):
             return "unreachable"
     return None
 
 
-def _result(record: Record, last: Spectrum, k: int, reason: str, tolerance: float) -> Convergence:
+def _result(history: CutoffHistory, last: Spectrum, k: int, reason: str, tolerance: float) -> Convergence:
     def padded(rows: Any) -> Array:
         return np.array([np.pad(row, (0, len(last.energies) - len(row)), constant_values=np.nan) for row in rows])
 
-    cutoff, bars = last.space.cutoff, record.bars.values()
+    bars = history.bars[last.space.cutoff]
+    every = history.bars.values()
+    last.blind_spots = bars.caveats(k)
     return Convergence(
-        last.energies,
-        record.bars[cutoff].energies,
-        cutoff,
-        reason == "tolerance",
-        reason,
-        np.array(list(record.energies)),
-        padded(record.energies.values()),
-        padded(entry.energies for entry in bars),
-        last,
-        last.method | {"tolerance": tolerance},
-        last.expectation,
-        record.bars[cutoff].expectation,
-        {name: padded(history.values()) for name, history in record.expectation.items()},
-        {name: padded(entry.expectation[name] for entry in bars) for name in record.expectation},
-        record.explanation(cutoff, k),
+        energies=last.energies,
+        errors=bars.energies,
+        cutoff=bars.cutoff,
+        converged=reason == "tolerance",
+        reason=reason,
+        cutoffs=np.array(list(history.energies)),
+        history=padded(history.energies.values()),
+        error_history=padded(entry.energies for entry in every),
+        spectrum=last,
+        method=last.method | {"tolerance": tolerance},
+        expectation=last.expectation,
+        expectation_errors=bars.expectation,
+        expectation_history={name: padded(values.values()) for name, values in history.expectation.items()},
+        expectation_error_history={
+            name: padded(entry.expectation[name] for entry in every) for name in history.expectation
+        },
+        unknown=bars.explanation(k),
+        blind_spots=bars.caveats(k),
     )
 
 
@@ -274,7 +328,9 @@ def _first(result: Result, k: int) -> Result:
             return _first(value, k)
         if isinstance(value, dict):
             return {name: cut(item) for name, item in value.items()}
-        return value[..., :k] if isinstance(value, np.ndarray) else value[:k] if isinstance(value, list) else value
+        if isinstance(value, np.ndarray):
+            return value[..., :k]
+        return value[:k] if isinstance(value, list) else value
 
-    by_level = [item.name for item in fields(result) if item.name not in ("method", "cutoffs")]
+    by_level = [item.name for item in fields(result) if item.name not in ("method", "cutoffs", "blind_spots")]
     return replace(result, **{name: cut(getattr(result, name)) for name in by_level})

@@ -8,24 +8,19 @@ import numpy as np
 
 from ...errors import SectorError
 from ...operators.algebra import kinds
-from ...operators.classical import constant_and_scale
-from ...operators.properties import at_rank
 from ...solvers.tail import rounding_of
 from ...space.space import Space
 from ...space.system import System
-from ...space.truncated import TruncatedOperator
+from ...support.numbers import Array
 from ...young.shapes import MAX_BOXES
-from ..levels.spectrum import solve
-from ..scale import frequencies_of
+from ..levels.lowest import lowest_levels
+from ..scale import constant_and_size, frequencies_of
 
-_TUNING_LABELS, _TUNING_QUANTA = 2500, 30
-_GAIN = 1e-3  # of the tolerance: the least that a step must gain
-_TUNING_STEP, _TUNING_STEPS = 1.1, 12
-
-
-def constant_and_size(O: TruncatedOperator) -> tuple[float, float]:
-    """An operator's constant, and the rough size of the rest, which sets the scale of rounding errors."""
-    return constant_and_scale(at_rank(O.operator, O.space.N), O.space.N, frequencies_of(O.space))
+_CHEAP_SIZE = 2500
+_CHEAP_QUANTA = 30
+_LEAST_GAIN = 1e-3  # of the tolerance, for a step of the frequency
+_TUNING_STEP = 1.1
+_TUNING_STEPS = 12
 
 
 def level_unit(system: System) -> int:
@@ -33,22 +28,22 @@ def level_unit(system: System) -> int:
     return math.gcd(*system.space.weights) or 1
 
 
-def affordable_cutoff(system: System, labels: int, quanta: int) -> int:
-    """The highest cutoff at which the sector has fewer `labels`, and at most so many `quanta` above its lowest cell."""
+def affordable_cutoff(system: System, size: int, quanta: int) -> int:
+    """The highest cutoff with fewer than `size` entries, and at most so many `quanta` above the lowest."""
     least = system.lowest_cutoff
-    return max(least, system.cutoff_within(labels, min(MAX_BOXES, least + quanta * level_unit(system))))
+    return max(least, system.cutoff_within(size, min(MAX_BOXES, least + quanta * level_unit(system))))
 
 
 def cheap_cutoff(system: System, most: int) -> int:
     """A cutoff at which a solve takes a moment."""
-    return min(most, affordable_cutoff(system, _TUNING_LABELS, _TUNING_QUANTA))
+    return min(most, affordable_cutoff(system, _CHEAP_SIZE, _CHEAP_QUANTA))
 
 
 def top_of(space: Space) -> int | None:
     """The cutoff that holds all of a finite sector. None if the sector is infinite."""
     if space.is_truncated and (space.group, space.N) == ("SU", 1):  # every matrix is 0
         return 0
-    return space.selection.rule(space.matrices).highest_level() if space.is_truncated else space.cutoff
+    return space.request.highest_level if space.is_truncated else space.cutoff
 
 
 def rising_cutoffs(least: int, most: int, unit: int = 1) -> Iterator[int]:
@@ -69,24 +64,28 @@ def tuned(system: System, k: int, most: int, tolerance: float) -> System:
     operator = system.hamiltonian.operator
     if not (system.frequency_is_free and system.space.is_truncated and system.rises and kinds(operator) & {"X", "P"}):
         return system
-    probe, start = cheap_cutoff(system, most), np.array(frequencies_of(system.space))
-    constant, scale = constant_and_size(system.hamiltonian)
-    exact = np.broadcast_to(np.array(system.space.frequency, object), len(start))
+    probe = cheap_cutoff(system, most)
+    start = np.array(frequencies_of(system.space))
+    exact = [boson.frequency for boson in system.space.matrices.bosons]
+    constant, size = constant_and_size(system.hamiltonian)
 
-    def at(factors: np.ndarray) -> System:
+    def at(factors: Array) -> System:
         omega = [w if f == 1 else float(f"{w * f:.4g}") for w, f in zip(exact, factors)]
         return system.changed(cutoff=probe, frequency=omega[0] if len(set(omega)) == 1 else tuple(omega))
 
     best = np.ones(len(start))
     with suppress(SectorError):  # the sector may be empty at so low a cutoff, or conserved at one frequency only
-        lowest = solve(at(best), k, {}).energies
-        for alike in (start == omega for omega in np.unique(start)):
-            for factor in (_TUNING_STEP, 1 / _TUNING_STEP):
+        lowest = lowest_levels(at(best), k).energies
+        for omega in np.unique(start):
+            alike = start == omega
+            for step in (_TUNING_STEP, 1 / _TUNING_STEP):
                 for _ in range(_TUNING_STEPS):
-                    energies = solve(at(trial := best * factor**alike), k, {}).energies
-                    if (lowest - energies).mean() <= _GAIN * tolerance + rounding_of(lowest, scale, constant):
+                    trial = np.where(alike, best * step, best)
+                    energies = lowest_levels(at(trial), k).energies
+                    if (lowest - energies).mean() <= _LEAST_GAIN * tolerance + rounding_of(lowest, size, constant):
                         break
-                    best, lowest = trial, energies
+                    best = trial
+                    lowest = energies
                 if (best[alike] != 1).any():
                     break
     return system if (best == 1).all() else at(best).changed(cutoff=system.space.cutoff)

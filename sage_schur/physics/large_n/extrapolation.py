@@ -14,8 +14,9 @@ from ...support.types import Integer, Integers, Numbers
 
 _HIGHEST_ORDER = 6
 _SAFETY = 5  # the series is only asymptotic; the factors were chosen on random potentials for one matrix
-_TINY = 3e-3  # of the value
-_NO_LIMIT, _ODD_POWERS = 0.4, 1.5  # differences that fall more slowly than N to these powers
+_NEGLIGIBLE_STEP = 3e-3  # of the value
+_NO_LIMIT = 0.4  # differences that fall more slowly than 1/N to this power have no limit
+_ODD_POWERS = 1.5  # and those slower than this have a term in 1/N
 
 
 @dataclass(eq=False, repr=False)
@@ -64,7 +65,8 @@ def extrapolate(
     >>> extrapolate([2, 3, 4, 5], [1 + 1 / n for n in (2, 3, 4, 5)])
     1 ± ...e-1... at N = ∞ (order ... in 1/N)
     """
-    sizes, data = np.array(integers(N, "N", 1)), reals(values, "a value")
+    sizes = np.array(integers(N, "N", 1))
+    data = reals(values, "a value")
     given = [0] * len(data) if errors is None else listed(errors)
     bounds = np.array([math.inf if error == math.inf else abs(real(error, "an error")) for error in given])
     if not len(set(sizes)) == len(sizes) == len(data) == len(bounds) >= 2:
@@ -84,7 +86,8 @@ class _Polynomial(NamedTuple):
 
 def fit(sizes: Array, values: Array, errors: Array, power: int | None) -> Extrapolation:
     """`extrapolate` for checked arrays in rising N, with no warning."""
-    usable, reason = np.isfinite(errors) & np.isfinite(values), ""
+    usable = np.isfinite(errors) & np.isfinite(values)
+    reason = ""
     if usable.sum() < 2:
         reason = "fewer than two sizes have a known error"
         at = np.flatnonzero(np.isfinite(values))[-1:]
@@ -96,7 +99,7 @@ def fit(sizes: Array, values: Array, errors: Array, power: int | None) -> Extrap
         decay = _decay(N, data, bounds)
         power = 1 if decay < _ODD_POWERS or _prefers_odd_powers(N, data, bounds) else 2
         # N = 2 is often out of line, so a small step that is judged against it proves nothing.
-        if decay < _NO_LIMIT and (N[2] > 2 or abs(data[0] - data[1]) > _TINY * abs(data[0])):
+        if decay < _NO_LIMIT and (N[2] > 2 or abs(data[0] - data[1]) > _NEGLIGIBLE_STEP * abs(data[0])):
             reason = "the values do not settle as N grows, so there may be no limit"
     best = _best_polynomial(N, power, data, bounds)
     used = slice(*best.points)
@@ -117,7 +120,8 @@ def _decay(N: Array, data: Array, bounds: Array) -> float:
     """The s for which a + b/N^s goes through the first three points, at most; infinite if they cannot tell."""
     if len(N) < 3:
         return math.inf
-    late, early = data[0] - data[1], data[1] - data[2]
+    late = data[0] - data[1]
+    early = data[1] - data[2]
     least = abs(late) - bounds[0] - bounds[1]
     if least <= 0 or late * early < 0:
         return math.inf
@@ -153,7 +157,8 @@ def _best_polynomial(N: Array, power: int, data: Array, bounds: Array) -> _Polyn
     """
     x = 1.0 / N.astype(float) ** power
     orders = [_at_zero(x[:n], data[:n], bounds[:n]) for n in range(1, min(len(x), _HIGHEST_ORDER + 1) + 1)]
-    values, candidates = [value for value, _ in orders], []
+    values = [value for value, _ in orders]
+    candidates = []
     for d, (value, noise) in list(enumerate(orders))[1:]:
         changes = [2 * _SAFETY * abs(value - values[d - 1])]
         if d + 1 < len(x):

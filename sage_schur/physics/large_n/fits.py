@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...operators.algebra import Operator, constant_part, summands
 from ...operators.properties import at_rank
-from ...operators.scaling import constant_limit
 from ...support.numbers import Array
 from ..error_bars.convergence import Convergence
 from .extrapolation import Extrapolation, fit, unknown
-from .planar import Expansion
+from .planar import Expansion, constant_limit
 
 _CURVATURE = 0.5  # of a value: the second coefficient of its series, if the data say nothing of it
 _EXACT = 1e-10  # of a value: two that agree this well are no accident
@@ -23,6 +23,13 @@ def _table(rows: Sequence[Array], width: int, missing: float) -> Array:
     return np.array([np.pad(row, (0, width - len(row)), constant_values=missing) for row in rows])
 
 
+class _Cluster(NamedTuple):
+    """Levels that may meet at N = ∞."""
+
+    levels: range
+    is_multiplet: bool  # degenerate at every N
+
+
 class Series:
     """Runs of `converge` at rising N. Arrays have a row for each N, and a column for each level.
 
@@ -30,15 +37,20 @@ class Series:
     """
 
     def __init__(self, sizes: Array, runs: Sequence[Convergence], complete: Array, expansion: Expansion) -> None:
-        self._N, self._runs, self._complete, self._expansion = sizes, runs, complete, expansion
+        self._N = sizes
+        self._runs = runs
+        self._complete = complete
+        self._expansion = expansion
         self._width = max(len(run.energies) for run in runs)
         self._E = _table([run.energies for run in runs], self._width, math.nan)
         self._errors = _table([run.errors for run in runs], self._width, math.inf)
 
     def _fit(self, values: Array, errors: Array, level: int, power: int | None, offset: float = 0) -> Extrapolation:
-        present, smooth = self._complete > level, self._expansion.is_smooth(level)
+        present = self._complete > level
+        smooth = self._expansion.is_smooth(level)
         result = fit(self._N, values, np.where(present & smooth, errors, np.inf), power)
-        result, used = replace(result, errors=errors), np.isin(self._N, result.fitted)
+        result = replace(result, errors=errors)
+        used = np.isin(self._N, result.fitted)
         is_pair = (present & smooth & np.isfinite(errors)).sum() == 2
         if is_pair and np.ptp(values[used]) > _EXACT * abs(result.value - offset):
             # Two values can be close by accident, and no third would show it.
@@ -55,38 +67,45 @@ class Series:
         causes = [f"at N = {N}, {run.unknown}" for N, run in zip(self._N, self._runs) if run.unknown]
         return unknown(result, causes[-1] if causes else "too few sizes have an error bar; raise the cutoff")
 
-    def _cluster(self, j: int) -> tuple[range, bool] | None:
-        """The levels that may meet level j at N = ∞, and whether they are one multiplet. None if that is not known.
+    def _cluster(self, j: int) -> _Cluster | None:
+        """That of level j. None if that is not known.
 
         Levels that meet there mix at order 1/N. Their spacing then shrinks by a good part of itself from N to N.
         """
         rows = np.flatnonzero((self._complete > j) & np.isfinite(self._errors[:, j]))[-2:]
         if len(rows) < 2:
             return None
-        (n, N), blur = self._N[rows], np.nan_to_num(self._errors[rows], posinf=0)
-        early, late = spacings = np.diff(self._E[rows])
+        n, N = self._N[rows]
+        blur = np.nan_to_num(self._errors[rows], posinf=0)
+        spacings = np.diff(self._E[rows])
+        early, late = spacings
         equal = (spacings <= blur[:, 1:] + blur[:, :-1]).all(axis=0)
         loss = (early - late) * n / (N - n)  # on the way to N = ∞, if it goes as 1/N
         ends = 1 + np.flatnonzero(~equal & (-late <= loss) & (loss <= _STEADY * late))
-        ends = np.append(ends, [self._width] * (self._runs[-1].spectrum.dimension == self._width)).astype(int)
+        if self._runs[-1].spectrum.dimension == self._width:  # there are no further levels
+            ends = np.append(ends, self._width)
         if not (ends > j).any():
             return None
-        first, stop = ends[ends <= j].max(initial=0), ends[ends > j].min()
-        return range(first, stop), bool(equal[first : stop - 1].all())
+        first = ends[ends <= j].max(initial=0)
+        stop = ends[ends > j].min()
+        return _Cluster(range(first, stop), bool(equal[first : stop - 1].all()))
 
     def _power(self, j: int) -> int:
-        cluster, is_vacuum = self._cluster(j), j == 0 and self._expansion.has_vacuum
-        return self._expansion.power if is_vacuum or (cluster and cluster[1]) else 1
+        cluster = self._cluster(j)
+        is_vacuum = j == 0 and self._expansion.has_vacuum
+        return self._expansion.power if is_vacuum or (cluster and cluster.is_multiplet) else 1
 
     def _with_its_cluster(self, j: int, base: Array, base_errors: Array, alone: Extrapolation) -> Extrapolation:
         """The mean of levels that mix, and their variance, are traces, and expand in 1/N². Together they bound each."""
-        if (cluster := self._cluster(j)) is None or cluster[1] or alone.reason:
+        cluster = self._cluster(j)
+        if cluster is None or cluster.is_multiplet or alone.reason:
             return alone
-        levels, count = cluster[0], len(cluster[0])
-        gaps, errors = self._E[:, levels] - base[:, None], np.maximum(self._errors[:, levels].max(axis=1), base_errors)
+        levels = cluster.levels
+        gaps = self._E[:, levels] - base[:, None]
+        errors = np.maximum(self._errors[:, levels].max(axis=1), base_errors)
         mean = self._fit(gaps.mean(axis=1), errors, levels[-1], 2)
         variance = self._fit(gaps.var(axis=1), errors * (gaps.std(axis=1) + errors / 4), levels[-1], 2)
-        error = mean.error + math.sqrt((count - 1) * (abs(variance.value) + variance.error))
+        error = mean.error + math.sqrt((len(levels) - 1) * (abs(variance.value) + variance.error))
         if not error < alone.error:
             return alone
         used = np.isin(self._N, alone.fitted)
@@ -99,7 +118,8 @@ class Series:
 
     def ground_energy(self) -> Extrapolation:
         """E₀/N². The Hamiltonian's constant is set apart, and its limit is added to the data."""
-        H, generators = self._expansion.hamiltonian, self._N**2 - (self._expansion.group == "SU")
+        H = self._expansion.hamiltonian
+        generators = self._N**2 - 1 if self._expansion.group == "SU" else self._N**2
         limit = constant_limit(H, 2)
         values = (self._E[:, 0] - self._constants(H)) / generators + (limit or 0).real
         result = self._fit(values, self._errors[:, 0] / generators, 0, self._power(0), (limit or 0).real)
@@ -129,7 +149,8 @@ class Series:
     def observable(self, name: str, operator: Operator) -> Extrapolation:
         """In the lowest level."""
         values, errors = np.array([(run.expectation[name][0], run.expectation_errors[name][0]) for run in self._runs]).T
-        (order, power), limit = self._expansion.of_observable(operator), constant_limit(operator, 0)
+        order, power = self._expansion.of_observable(operator)
+        limit = constant_limit(operator, 0)
         power = power and min(power, self._power(0))
         if order <= 0 and limit is not None:
             values = values - self._constants(operator) + limit.real

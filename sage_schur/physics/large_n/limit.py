@@ -2,28 +2,27 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from functools import cache
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Unpack
 
 import numpy as np
 
-from ...basis.matrices import IRREPS
-from ...errors import ConvergenceWarning, ParameterError, UnsupportedError
-from ...space.options import Charges, Parameters, Parities, explains_options, model_options
-from ...space.system import Observables, System, named_observables
+from ...errors import ConvergenceWarning, ParameterError, TruncationWarning, UnsupportedError
+from ...operators.properties import GROUPS
+from ...space.options import OptionsButN, explains_options, given_options
+from ...space.system import Observables, System
 from ...space.truncated import Expression
 from ...support.display import Columns
-from ...support.numbers import choice, grid, integer, integers, real
+from ...support.numbers import Array, choice, grid, integer, integers, real
 from ...support.progress import progress
-from ...support.types import Integer, Integers, Number, Numbers
-from ..error_bars.convergence import DEFAULT_LABELS, climb, starting_system
+from ...support.types import Integer, Integers, Number
+from ..error_bars.convergence import DEFAULT_SIZE, Convergence, bare_operators, climb, cutoff_limit, starting_system
 from .extrapolation import Extrapolation
 from .fits import Series
-from .planar import Expansion, complete_levels
+from .planar import complete_levels, expansion_of
 
-_QUICK_LABELS = 200_000  # at each N, unless a tolerance or a cutoff is given
-_SECTOR_OPTIONS = ("parity", "degrees", "charge", "spin", "c_parity", "irrep")
+_QUICK_SIZE = 200_000  # at each N, unless a tolerance or a cutoff is given
+_SECTOR_OPTIONS = ("parity", "degrees", "charge", "spin", "c_parity", "irrep", "flavour")
 
 
 @dataclass(eq=False, repr=False)
@@ -34,18 +33,21 @@ class LargeN(Extrapolation):
     fits        the `Extrapolation` of each, with its data; `result[name]` picks one
     cutoffs     the cutoff reached at each N
     method      how all this was computed
+    blind_spots  in words, what the cutoff still hides at some N; empty if nothing was found
     """
 
     quantities: list[str] = field(default_factory=list)
     fits: list[Extrapolation] = field(default_factory=list)
     cutoffs: list[int] = field(default_factory=list)
     method: dict[str, Any] = field(default_factory=dict)
+    blind_spots: list[str] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Extrapolation:
         return dict(zip(self.quantities, self.fits))[name]
 
     def table(self) -> Columns:
-        values, errors = [one.value for one in self.fits], [one.error for one in self.fits]
+        values = [one.value for one in self.fits]
+        errors = [one.error for one in self.fits]
         return {"quantity": self.quantities, "value": values, "error": errors}
 
     def caption(self) -> str:
@@ -70,20 +72,7 @@ def large_n(
     N: Integers,
     observe: Observables = (),
     tolerance: Number | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[OptionsButN],
 ) -> LargeN:
     """E₀/N², the gaps of the k lowest levels, and observables in the lowest, at N = ∞ (docs/convergence.md).
 
@@ -95,47 +84,70 @@ def large_n(
     >>> result.quantities, [round(fit.value, 3) for fit in result.fits]
     (['E0/N^2', 'tr(X^2)/N^2'], [0.542, 0.432])
     """
-    options = model_options(locals())
+    given: dict[str, Any] = dict(given_options(**options))
     if isinstance(hamiltonian, System):
         raise ParameterError("a System has one N; give its Hamiltonian")
-    k, sources = integer(k, "k, the number of levels,", 1), named_observables(observe)
-    is_traceless = choice(group or "U", "the group", ("U", "SU")) == "SU"
-    sizes = np.array(sorted(set(integers(grid(options.pop("N", []), "N"), "N", 1 + is_traceless))))
-    if len(sizes) < 2:
-        raise ParameterError("extrapolation needs at least two different N, as in -N 2,3,4")
-    labels = _QUICK_LABELS if tolerance is None else DEFAULT_LABELS
+    k = integer(k, "k, the number of levels,", 1)
+    sizes = _sizes(N, given.get("group"))
+    size_limit = _QUICK_SIZE if tolerance is None else DEFAULT_SIZE
     tolerance = real(1e-6 if tolerance is None else tolerance, "the tolerance", positive=True)
-    is_adjoint = choice(irrep or "singlet", "the irrep", IRREPS) == "adjoint"
-    singlets = {name: value for name, value in options.items() if name not in _SECTOR_OPTIONS}
+    operators = bare_operators(observe)
+    limit = cutoff_limit(hamiltonian, given)
 
-    def at(size: int, sector: Mapping[str, Any] = options) -> dict[str, Any]:
-        return {**sector, "N": int(size)}
+    def system_at(size: int, sector: Mapping[str, Any] = given) -> System:
+        return starting_system(hamiltonian, {**sector, "N": int(size)}, operators)
 
-    system = starting_system(hamiltonian, at(sizes[-1]), sources)
-    observables = {name: system.truncate(source) for name, source in sources.items()}
-    if odd := [name for name, O in observables.items() if not O.is_hermitian]:
-        raise UnsupportedError(f"{odd[0]:.60} is not Hermitian; extrapolate its Hermitian parts")
-    expansion = Expansion(system, sizes)
-    runs, grounds = [], []
+    largest = system_at(sizes[-1])
+    observables = {name: largest.truncate(source) for name, source in operators.items()}
+    for name, O in observables.items():
+        if not O.is_hermitian:
+            raise UnsupportedError(f"{name:.60} is not Hermitian; extrapolate its Hermitian parts")
+
+    singlets = {name: value for name, value in given.items() if name not in _SECTOR_OPTIONS}
+    runs = []
+    grounds = []  # the lowest singlets, from which the levels of another irrep are measured
     with progress("raising N") as report:
         for size in sizes:
-            runs.append(climb(hamiltonian, at(size), k, sources, tolerance, labels, neighbours=True))
-            if is_adjoint:
-                grounds.append(climb(hamiltonian, at(size, singlets), 1, sources, tolerance, labels, measure=False))
-            report(len(runs) / len(sizes))
+            runs.append(climb(system_at(size), k, operators, tolerance, limit, size_limit, neighbours=True))
+            if largest.space.irrep != "singlet":
+                grounds.append(climb(system_at(size, singlets), 1, {}, tolerance, limit, size_limit))
+            report(len(runs) / len(sizes), f"N = {size} is done")
 
-    counted = options | {"weights": [max(1, weight) for weight in system.space.weights]}  # so that every quantum counts
-    system_at = cache(lambda size: starting_system(hamiltonian, at(size, counted), sources))
-    complete = [complete_levels(system_at, size, runs[-1]) for size in sizes]
-    data = Series(sizes, runs, np.array(complete), expansion)
-    fits = {"E0 - E0(singlet)": data.gap(0, grounds)} if is_adjoint else {"E0/N^2": data.ground_energy()}
+    counted = given | {"weights": [max(1, weight) for weight in largest.space.weights]}  # so that every quantum counts
+    complete = [complete_levels(system_at(n, counted), system_at(n + 1, counted), runs[-1]) for n in sizes]
+    data = Series(sizes, runs, np.array(complete), expansion_of(largest, sizes, runs + grounds))
+    fits = {"E0 - E0(singlet)": data.gap(0, grounds)} if grounds else {"E0/N^2": data.ground_energy()}
     fits |= zip((f"E{j} - E0" for j in range(1, k)), data.gaps(k))
     fits |= {name: data.observable(name, O.operator) for name, O in observables.items()}
 
+    result = _result(fits, sizes, runs, grounds)
+    explanations = result.explanations()
+    for message in explanations:
+        warnings.warn(ConvergenceWarning(message), stacklevel=2)
+    if result.blind_spots and not explanations:
+        warnings.warn(TruncationWarning(result.blind_spots[-1]), stacklevel=2)
+    return result
+
+
+def _sizes(N: Integers, group: str | None) -> Array:
+    least = 2 if choice(group or "U", "the group", GROUPS) == "SU" else 1
+    sizes = np.array(sorted(set(integers(grid([] if N is None else N, "N"), "N", least))))
+    if len(sizes) < 2:
+        raise ParameterError("extrapolation needs at least two different N, as in -N 2,3,4")
+    return sizes
+
+
+def _result(
+    fits: dict[str, Extrapolation], sizes: Array, runs: list[Convergence], grounds: list[Convergence]
+) -> LargeN:
     method = {name: value for name, value in runs[-1].method.items() if name not in ("solver", "iterations")}
     method |= {"N": sizes.tolist(), "cutoff": None, "frequency": None}
-    first, cutoffs = next(iter(fits.values())), [run.cutoff for run in runs]
-    result = LargeN(*(getattr(first, f.name) for f in fields(first)), list(fits), list(fits.values()), cutoffs, method)  # type: ignore[call-arg]
-    for message in result.explanations():
-        warnings.warn(ConvergenceWarning(message), stacklevel=2)
-    return result
+    spots = [f"at N = {run.method['N']}, {text}" for run in grounds + runs for text in run.blind_spots]
+    return LargeN(
+        **vars(next(iter(fits.values()))),
+        quantities=list(fits),
+        fits=list(fits.values()),
+        cutoffs=[run.cutoff for run in runs],
+        method=method,
+        blind_spots=list(dict.fromkeys(spots)),
+    )

@@ -5,9 +5,8 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...cluster.run import current_run, solving, step_name
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnsupportedError
 from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues
-from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, System, prepare
 from ...space.truncated import Sector
 from ...support.display import Columns, Tabulated
@@ -23,19 +22,20 @@ from ...support.files import PathLike
 from ...support.memory import memory_limit, require_memory
 from ...support.numbers import Array
 from ...support.progress import progress
-from ...support.types import Integer, Integers, Number, Numbers
-from ..cutoff_weight import TopLevels
+from ...support.types import Integer
+from ..blind_spots import warn_of_blind_spots
+from ..cutoff_weight import TopLevels, cutoff_errors
 from ..scale import EnergyScale
 from ..tables import heading
-from .eigenpairs import dense_matrix, sector_eigenpairs
+from .eigenpairs import dense_matrix, part_of, quietly, sector_eigenpairs
 
 DENSE_DIMENSION = 12_000
 _FIRST_BLOCK = 8
-_MARGIN = 10  # a zero level is within this many of its errors of 0
-# A gap is clear from this share of the operator's unit, and this multiple of what counts as zero.
-_CLEAR_GAP, _CLEAR_RATIO = 1e-6, 1e3
-# The cutoff lifts zero levels. This much of the unit is still zero; a gap is clear above this many weights at it.
-_LIFTED_ZERO, _LIFT_PER_WEIGHT = 1e-8, 30
+_ZERO_ERRORS = 10  # a zero level is within this many of its errors of 0
+_LIFTED_ZERO = 1e-8  # of the operator's unit: how far the cutoff may lift a level that still counts as zero
+_CLEAR_GAP = 1e-6  # of that unit
+_CLEAR_RATIO = 1e3  # of what counts as zero
+_LIFT_PER_WEIGHT = 30  # units, for a weight of 1 at the cutoff
 
 
 @dataclass(eq=False)
@@ -43,12 +43,14 @@ class BPSCounts(Tabulated):
     """The zero levels for each value of the charges that were named. Each of `sectors` is a dictionary:
 
     charges    {text: number}
+    flavour    its irrep of the flavour group; only if one was asked for
     dimension  the number of states
     bps        the number of zero levels
     gap        the lowest other level, or None
     separated  whether the zero levels and the others are clearly apart. If not, the count is in doubt
 
     `converged` says whether every eigensolver met its tolerance, and `method` how all this was computed.
+    `blind_spots` says in words what the cutoff hides (docs/convergence.md).
     """
 
     sectors: list[dict[str, Any]]
@@ -67,7 +69,8 @@ class BPSCounts(Tabulated):
 
     def table(self) -> Columns:
         columns = {name: [sector["charges"][name] for sector in self.sectors] for name in self.sectors[0]["charges"]}
-        columns |= {name: [sector[name] for sector in self.sectors] for name in ("dimension", "bps", "gap")}
+        names = [name for name in ("flavour", "dimension", "bps", "gap") if name in self.sectors[0]]
+        columns |= {name: [sector[name] for sector in self.sectors] for name in names}
         doubts = ["" if sector["separated"] else "not clearly apart" for sector in self.sectors]
         return columns | ({} if self.separated else {"remark": doubts})
 
@@ -76,7 +79,7 @@ class BPSCounts(Tabulated):
 
     def __repr__(self) -> str:
         rows = (
-            f"{_text(s['charges']) or 'all'}: {s['bps']} of {s['dimension']}"
+            f"{_row_name(s) or 'all'}: {s['bps']} of {s['dimension']}"
             + ("" if s["gap"] is None else f", gap {s['gap']:.10g}")
             + ("" if s["separated"] else ", NOT clearly apart")
             for s in self.sectors
@@ -95,52 +98,79 @@ def _text(charges: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in charges.items())
 
 
-def _count(sector: Sector, scale: EnergyScale, edge: TopLevels, report: Callable[[float], None]) -> _Count:
-    """A block of k random vectors finds up to k copies of a level. So once one of k is not zero, none is lost."""
-    H, is_cut, limit = scale.action(sector), bool(edge.mask(sector).any()), sector.space.max_memory
-    number = 8.0 * (1 + H.is_complex)
+def _row_name(row: dict[str, Any]) -> str:
+    flavour = f"flavour {row['flavour']}" if "flavour" in row else ""
+    return ", ".join(filter(None, [_text(row["charges"]), flavour]))
+
+
+def _count(system: System, scale: EnergyScale, sector: Sector, report: Callable[[float], None]) -> _Count:
+    """From all levels if they are exact and fit in memory, and otherwise from the lowest."""
+    H = scale.action(sector)
+    top = TopLevels.of_motion(system)
+    is_cut = bool(top.mask(sector).any())
+    entry_bytes = 16.0 if H.is_complex else 8.0
+    limit = sector.space.max_memory
 
     def zero_up_to(errors: Array) -> Array:
-        return np.maximum(_MARGIN * (errors + ROUNDING * abs(scale.offset)), is_cut * _LIFTED_ZERO * scale.unit)
+        rounding = _ZERO_ERRORS * (errors + ROUNDING * abs(scale.offset))
+        return np.maximum(rounding, _LIFTED_ZERO * scale.unit) if is_cut else rounding
 
-    if not is_cut and sector.dimension <= min(DENSE_DIMENSION, math.sqrt(memory_limit(limit) / (2 * number))):
+    if not is_cut and sector.dimension <= min(DENSE_DIMENSION, math.sqrt(memory_limit(limit) / (2 * entry_bytes))):
         heights = dense_eigenvalues(dense_matrix(sector, H))
         zero = zero_up_to(np.full(len(heights), ROUNDING * max(scale.unit, abs(heights).max())))
         return _judged(sector, scale.offset + heights, zero, _CLEAR_GAP * scale.unit, True)
-    k, guess = _FIRST_BLOCK, None
-    while True:
-        job, vectors = f"looking for {k:,} zero levels", 3 * min(basis_size(k), sector.dimension)
-        require_memory(number * vectors * sector.size, job, "choose a smaller sector", limit)
+
+    def lowest(k: int, guess: Array | None) -> Eigenpairs:
+        vectors = 3 * min(basis_size(k), sector.dimension)
+        job = f"looking for {k:,} zero levels"
+        require_memory(entry_bytes * vectors * sector.size, job, "choose a smaller sector", limit)
         name = step_name(sector, f"{k} levels")
         solve = partial(sector_eigenpairs, sector, H, k, report, guess=guess, scale=scale.unit, step=name)
-        pairs = Eigenpairs(**current_run().step(name, lambda solve=solve: vars(solve())))  # type: ignore[misc]
-        energies, zero = scale.offset + pairs.energies, zero_up_to(pairs.errors)
+        return Eigenpairs(**current_run().step(name, lambda: vars(solve())))
+
+    # A block of k random vectors finds up to k copies of a level. So once one of k is not zero, none is lost.
+    k = _FIRST_BLOCK
+    pairs = lowest(k, None)
+    while True:
+        energies = scale.offset + pairs.energies
+        zero = zero_up_to(pairs.errors)
         if (abs(energies) > zero).any() or len(energies) == sector.dimension or not pairs.converged:
             break
-        k, guess = 2 * k, pairs.vectors
-    lift = _LIFT_PER_WEIGHT * edge.weights(sector, pairs.vectors[:, energies > zero][:, :1]).sum()
-    return _judged(sector, energies, zero, max(_CLEAR_GAP, lift) * scale.unit, pairs.converged)
+        k *= 2
+        pairs = lowest(k, pairs.vectors)
+
+    lift = 0.0  # how far the cutoff may have lifted the first level that is not zero
+    first = np.flatnonzero(energies > zero)[:1]
+    if is_cut and len(first):
+        vector = pairs.vectors[:, first]
+        lift = cutoff_errors(system, scale, sector, pairs.energies[first], vector)[0]
+        lift = max(lift, _LIFT_PER_WEIGHT * scale.unit * top.weights(sector, vector)[0])
+    return _judged(sector, energies, zero, max(_CLEAR_GAP * scale.unit, lift), pairs.converged)
 
 
-def _count_one(shared: tuple[list[Sector], EnergyScale, TopLevels], j: int) -> _Count:
-    sectors, scale, edge = shared
-    return _count(sectors[j], scale, edge, lambda _: None)
+def _count_on_worker(shared: tuple[System, EnergyScale, list[Sector]], j: int) -> _Count:
+    system, scale, sectors = shared
+    return _count(system, scale, sectors[j], quietly)
 
 
-def _counts(sectors: list[Sector], scale: EnergyScale, edge: TopLevels) -> dict[int, _Count]:
-    """By family. Where there are several, a worker takes each dense one whole, since LAPACK cannot be split."""
-    run, names = current_run(), [step_name(sector, "count") for sector in sectors]
+def _count_families(system: System) -> dict[int, _Count]:
+    """Where there are several, a worker takes each dense one whole, since LAPACK cannot be split."""
+    run = current_run()
+    scale = EnergyScale(system)
+    firsts = {sector.family: sector for sector in reversed(system.sectors)}
+    sectors = sorted(firsts.values(), key=lambda sector: sector.size)  # so that a refusal comes soon
+    names = [step_name(sector, "count") for sector in sectors]
     whole = [
         j for j, s in enumerate(sectors) if not run.splits(s) or (len(sectors) > 1 and s.dimension <= DENSE_DIMENSION)
     ]
-    counts, done, work = {}, 0, sum(sector.size * sector.dimension for sector in sectors)
+    work = [sector.size * sector.dimension for sector in sectors]
+    counts = {}
     with progress("zero levels") as report:
-        run.farm_out(_count_one, (sectors, scale, edge), {names[j]: j for j in reversed(whole)}, report)
-        for sector, name in zip(sectors, names):
-            part = sector.size * sector.dimension
-            count = partial(_count, sector, scale, edge, lambda x, a=done, b=part: report((a + x * b) / work))  # type: ignore
-            counts[sector.family] = _Count(*run.step(name, count))
-            report((done := done + part) / work)
+        run.farm_out(_count_on_worker, (system, scale, sectors), {names[j]: j for j in reversed(whole)}, report)
+        for j, sector in enumerate(sectors):
+            report_part = part_of(report, work, j)
+            counts[sector.family] = _Count(*run.step(names[j], partial(_count, system, scale, sector, report_part)))
+            report_part(1)
     return counts
 
 
@@ -152,26 +182,42 @@ def _judged(sector: Sector, energies: Array, zero: Array, clear: float, converge
         )
     zeros = int(np.sum(energies <= zero))
     gap = float(energies[zeros]) if zeros < len(energies) else math.inf
-    return _Count(zeros, gap, converged and bool(gap > max(clear, _CLEAR_RATIO * zero[: zeros + 1].max())), converged)
+    is_clear = gap > max(clear, _CLEAR_RATIO * zero[: zeros + 1].max())
+    return _Count(zeros, gap, converged and bool(is_clear), converged)
 
 
-def _by_charges(system: System) -> dict[tuple[Fraction, ...], list[Sector]]:
-    groups: dict[tuple[Fraction, ...], list[Sector]] = {}
+def _by_labels(system: System) -> dict[tuple, list[Sector]]:
+    """The sectors of each row, by its charges and then its flavour."""
+    rows: dict[tuple, list[Sector]] = {}
     for sector in system.sectors:
-        groups.setdefault(tuple(sector.charges.values()), []).append(sector)
-    return dict(sorted(groups.items()))
+        rows.setdefault((*sector.charges.values(), sector.flavour or ""), []).append(sector)
+    return dict(sorted(rows.items()))
+
+
+def _row(sectors: list[Sector], counts: list[_Count]) -> dict[str, Any]:
+    first = sectors[0]
+    gap = min(count.gap for count in counts)
+    return {
+        "charges": {name: int(q) if q.denominator == 1 else float(q) for name, q in first.charges.items()},
+        **({} if first.flavour is None else {"flavour": first.flavour}),
+        "dimension": sum(sector.dimension for sector in sectors),
+        "bps": sum(count.zeros for count in counts),
+        "gap": gap if gap < math.inf else None,
+        "separated": all(count.separated for count in counts),
+    }
 
 
 def _is_cut_short(system: System) -> bool:
     """Whether a higher cutoff would add states to the sectors listed."""
-    if system.space.is_truncated and not system.rises:
+    space = system.space
+    if space.is_truncated and not system.rises:
         with suppress(TooLargeError):
-            higher = _by_charges(system.changed(cutoff=system.space.cutoff + 2 * system.space.matrices.heaviest_weight))
+            higher = _by_labels(system.changed(cutoff=space.cutoff + 2 * space.matrices.heaviest_weight))
             return any(
-                sum(s.dimension for s in higher[charges]) > sum(s.dimension for s in sectors)
-                for charges, sectors in _by_charges(system).items()
+                sum(s.dimension for s in higher[labels]) > sum(s.dimension for s in sectors)
+                for labels, sectors in _by_labels(system).items()
             )
-    return system.space.is_truncated
+    return space.is_truncated
 
 
 @explains_options
@@ -181,21 +227,7 @@ def bps(
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
-    N: Integer | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[ModelOptions],
 ) -> BPSCounts:
     """The number of zero levels of H ≥ 0, such as {Q, Q†}, and the gap above them.
 
@@ -205,38 +237,24 @@ def bps(
     >>> [(sector["dimension"], sector["bps"], round(sector["gap"], 9)) for sector in counts.sectors]
     [(3, 2, 6.0)]
     """
-    system = prepare(hamiltonian, model_options(locals()))
-    scale, edge = EnergyScale(system), TopLevels.of_motion(system)
-    firsts = {sector.family: sector for sector in reversed(system.sectors)}  # a family shares one spectrum
+    options = given_options(**options)
+    system = prepare(hamiltonian, options)
     with solving("bps", system, {}, workers, scheduler, checkpoint):
-        counts = _counts(sorted(firsts.values(), key=lambda sector: sector.size), scale, edge)  # a refusal comes soon
-
-    rows = []
-    for sectors in _by_charges(system).values():
-        found = [counts[sector.family] for sector in sectors]
-        gap = min(count.gap for count in found)
-        charges = {name: int(q) if q.denominator == 1 else float(q) for name, q in sectors[0].charges.items()}
-        rows.append(
-            {
-                "charges": charges,
-                "dimension": sum(sector.dimension for sector in sectors),
-                "bps": sum(count.zeros for count in found),
-                "gap": gap if gap < math.inf else None,
-                "separated": all(count.separated for count in found),
-            }
-        )
+        counts = _count_families(system)
+    rows = [_row(sectors, [counts[s.family] for s in sectors]) for sectors in _by_labels(system).values()]
     result = BPSCounts(rows, all(count.converged for count in counts.values()), system.method())
     _warn(result, system)
+    result.blind_spots = warn_of_blind_spots(system, 0.0)
     return result
 
 
 def _warn(result: BPSCounts, system: System) -> None:
+    doubtful = [row for row in result.sectors if not row["separated"]]
     if not result.converged:
-        warnings.warn(
-            ConvergenceWarning("the eigensolver did not converge, so the counts are unreliable"), stacklevel=3
-        )
-    elif doubtful := [sector for sector in result.sectors if not sector["separated"]]:
-        where = f" at {_text(doubtful[0]['charges'])}" if doubtful[0]["charges"] else ""
+        message = "the eigensolver did not converge, so the counts are unreliable"
+        warnings.warn(ConvergenceWarning(message), stacklevel=3)
+    elif doubtful:
+        where = f" at {_row_name(doubtful[0])}" if _row_name(doubtful[0]) else ""
         message = (
             f"zero and non-zero levels are not clearly apart{where}: the level at {doubtful[0]['gap']:.3g} "
             "was not counted, and may be a zero level"

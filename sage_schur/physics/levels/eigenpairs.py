@@ -20,8 +20,19 @@ from ..scale import EnergyScale
 
 DENSE_SIZE = 300
 DENSE_RESCUE_SIZE = 4000  # if the iteration stalls
-_FRAME_SHARE = 1 / 3  # of the labels: for fewer states, applying H to each is quicker than building its matrix
+_FRAME_SHARE = 1 / 3  # of the entries: for fewer states, applying H to each is quicker than building its matrix
 _CHUNK = 4_000_000  # numbers
+
+
+def quietly(fraction: float) -> None:
+    """Report no progress."""
+
+
+def part_of(report: Callable[[float], None], work: Sequence[float], n: int) -> Callable[[float], None]:
+    """Report on piece n of some work, as a fraction of all pieces."""
+    done = sum(work[:n])
+    whole = sum(work)
+    return lambda fraction: report((done + fraction * work[n]) / whole)
 
 
 def _frame_images(sector: Sector, H: Action) -> Iterator[tuple[slice, Array]]:
@@ -44,7 +55,8 @@ def dense_matrix(sector: Sector, H: Action) -> Array:
 
 def all_eigenpairs(sector: Sector, H: Action, scale: float = 0.0) -> Eigenpairs:
     """The whole spectrum of a sector, by dense linear algebra. `scale` is the unit of the operator."""
-    limit, needed = sector.space.max_memory, 40.0 * (1 + H.is_complex) * sector.size * sector.dimension
+    limit = sector.space.max_memory
+    needed = (80.0 if H.is_complex else 40.0) * sector.size * sector.dimension
     require_dense(sector.dimension)
     require_memory(needed, f"diagonalising {sector.dimension:,} states whole", "ask for less", limit)
     if sector.dimension == sector.size:
@@ -54,8 +66,10 @@ def all_eigenpairs(sector: Sector, H: Action, scale: float = 0.0) -> Eigenpairs:
     else:
         images = np.hstack([part for _, part in _frame_images(sector, H)])
         energies, vectors = dense_eigenpairs(sector.components(images))
-        images, vectors = images @ vectors, sector.frame @ vectors
-    residuals, scale = np.linalg.norm(images - vectors * energies, axis=0), max(scale, abs(energies).max())
+        images = images @ vectors
+        vectors = sector.frame @ vectors
+    residuals = np.linalg.norm(images - vectors * energies, axis=0)
+    scale = max(scale, abs(energies).max())
     return Eigenpairs(energies, vectors, residuals, True, 0, energy_unit(energies, scale), ROUNDING * scale)
 
 
@@ -63,7 +77,7 @@ def sector_eigenpairs(
     sector: Sector,
     H: Action,
     k: int,
-    report: Callable[[float], None] = lambda _: None,
+    report: Callable[[float], None] = quietly,
     tolerance: float | None = None,
     ceiling: float = math.inf,
     guess: Array | None = None,
@@ -78,7 +92,8 @@ def sector_eigenpairs(
     saved = iter([run.resumed(step)])  # for the first try only: under a raised penalty it could hide a level
 
     def iterate(action: Action) -> Eigenpairs:
-        resumed, keep = next(saved, None), partial(run.keep, step)
+        resumed = next(saved, None)
+        keep = partial(run.keep, step)
         return lowest_eigenpairs(action, k, report, tolerance, ceiling, guess, sector.project, scale, resumed, keep)
 
     pairs = sector.physical_eigenpairs(H, k, ceiling, scale, iterate)
@@ -99,17 +114,21 @@ class Request(NamedTuple):
 
 
 class SectorSolver:
+    """Answers each `Request` as a step of the current run: here, on a worker, or from the checkpoint."""
+
     def __init__(self, sectors: Sequence[Sector], scale: EnergyScale) -> None:
-        self._sectors, self._scale = sectors, scale
+        self._sectors = sectors
+        self._scale = scale
 
     def _name(self, request: Request) -> str:
         """The ceiling and the guess change the work, but not the levels below the ceiling."""
         facts = f"k = {request.k}, tolerance {request.tolerance}, offset {self._scale.offset:.12g}"
         return step_name(self._sectors[request.sector], f"{request.purpose}, {facts}")
 
-    def _solve(self, request: Request, report: Callable[[float], None] = lambda _: None) -> dict[str, Any]:
+    def _solve(self, request: Request, report: Callable[[float], None] = quietly) -> dict[str, Any]:
         j, _, k, tolerance, ceiling, guess = request
-        sector, unit = self._sectors[j], self._scale.unit
+        sector = self._sectors[j]
+        unit = self._scale.unit
         H = self._scale.action(sector)
         if k is None:
             return vars(all_eigenpairs(sector, H, unit))
@@ -123,5 +142,5 @@ class SectorSolver:
             small.sort(key=lambda request: -self._sectors[request.sector].size)
             run.farm_out(SectorSolver._solve, self, {self._name(request): request for request in small})
 
-    def pairs(self, request: Request, report: Callable[[float], None] = lambda _: None) -> Eigenpairs:
+    def pairs(self, request: Request, report: Callable[[float], None] = quietly) -> Eigenpairs:
         return Eigenpairs(**current_run().step(self._name(request), lambda: self._solve(request, report)))

@@ -178,7 +178,8 @@ def lowest_levels(
     k = min(k, sum(sector.dimension for sector in system.sectors))
     _require_room(system, k)
     coarse = coarse or _coarse_levels(system, k)
-    found = Levels(system, EnergyScale.of(system) if coarse is None else coarse.scale.like(system), k, tolerance)
+    scale = EnergyScale(system, like=None if coarse is None else coarse.scale)
+    found = Levels(system, scale, k, tolerance)
     guesses = []
     if coarse is not None:
         guesses = [state.in_space(system.space).vector for state in _states_at_hand(coarse)]
