@@ -1,7 +1,7 @@
 """What fermions, and the zero-point motion of bosons, add to the classical energy.
 
-There are two estimates. `mean_over_fillings` gives the mean energy of so many fermions of each species. `Backgrounds` expands
-H to second order about commuting matrices, where its modes come apart. Operators have numbers for coefficients.
+`mean_over_fillings` gives the mean energy of so many fermions of each species. `Backgrounds` expands H to second
+order about commuting matrices, where its modes come apart. Operators have numbers for coefficients.
 """
 
 from __future__ import annotations

@@ -104,7 +104,7 @@ def _expansion(expand: Callable[..., wick.Expansion], term: Term, *arguments: ob
 def _weight(term: Term, found: Term, power: int, order: str) -> Scalar:
     """N for each closed loop, and in symmetric order 1/2 for each contraction."""
     contractions = (terms.length(term) - terms.length(found)) // 2
-    return _rank_and_halves(power, contractions if order == "symmetric" else 0)
+    return _rank_and_halves(power, contractions if order in ("symmetric", "classical") else 0)
 
 
 def contracted(operator: Operator, order: str) -> Operator:

@@ -154,7 +154,7 @@ def _plain_directions(energy: ClassicalEnergy, N: int) -> Iterator[tuple[Array, 
 
 
 def _random_directions(energy: ClassicalEnergy, N: int) -> Iterator[tuple[Array, Array]]:
-    """(Z, copies) of Hermitian blocks, of blocks with momenta, and of commuting matrices, which stay so as they turn."""
+    """(Z, copies) of Hermitian blocks, of blocks with momenta, and of diagonal ones, which stay so as they turn."""
     random = np.random.default_rng(0)
     layouts = _layouts(energy.D, N)
     n = len(layouts[0])

@@ -31,6 +31,7 @@ _ORDERS = {
     "normal": _Order(1, 0, {"Ad": 0, "A": 1, "X": 2, "P": 3}),
     "antinormal": _Order(0, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),
     "symmetric": _Order(1, 1, {"A": 0, "Ad": 1, "X": 2, "P": 3}),  # twice the true weights
+    "classical": _Order(1, 1, {"Ad": 0, "A": 1, "X": 2, "P": 3}),  # symmetric in bosons, normal in fermions; also twice
 }
 _PARTS = {"A": (1, 0), "Ad": (0, 1), "X": (1, 1), "P": (-1, 1)}  # u and v
 _SETTLED = -1  # the position of a letter that will not be contracted
@@ -71,6 +72,8 @@ def placed(symbol: Sequence[Sequence[Slot]], order: str) -> tuple[int, Term]:
 def _contraction(first: str, second: str, fermionic: bool, order: str) -> int:
     """That of two letters of one species, given their kinds in the order in which they stand."""
     forward, backward, _ = _ORDERS[order]
+    if order == "classical" and fermionic:
+        return 2 * _contraction(first, second, fermionic, "normal")
     u_a, v_a = _PARTS[first]
     u_b, v_b = _PARTS[second]
     sign = 1 if fermionic else -1

@@ -25,8 +25,8 @@ from ..operators.classical import (
     terms_with,
 )
 from ..operators.mean_field import Backgrounds, contract_fermions, filling_grid, mean_over_fillings, natural_orbitals
-from ..operators.ordering import ordered, vacuum_expectation
-from ..operators.properties import as_frequency, at_rank
+from ..operators.ordering import contracted, vacuum_expectation
+from ..operators.properties import as_frequency, at_rank, mixes_letters, significant
 from ..operators.scalars import ONE, Scalar
 from ..operators.wells import Constraints, Well, Wells, as_batch, find_wells, quanta_to_hold
 from ..support.numbers import Array
@@ -60,6 +60,15 @@ class Outskirts(NamedTuple):
     stays_flat: bool
 
 
+def _depends_on_order(term: terms.Term) -> bool:
+    """Whether it has an X and a P of one matrix, or an annihilator before a creator."""
+    slots = [slot for trace in term for slot in trace]
+    return any(
+        species == other and ((kind, later) == ("X", "P") or ((kind, later) == ("A", "Ad") and at <= then))
+        for (kind, species, at), (later, other, then) in product(slots, repeat=2)
+    )
+
+
 @dataclass(frozen=True)
 class Survey:
     """Of a Hamiltonian with numbers for coefficients. The cutoff of the `request` plays no part."""
@@ -90,10 +99,18 @@ class Survey:
 
     @cached_property
     def operator(self) -> Operator:
-        """H without what vanishes in the group. In A and A† it is normal-ordered, as a coherent state sees it."""
+        """H in the order that a classical state sees, without what vanishes in the group.
+
+        That is the normal order for fermions and for A and A†, and the symmetric one for X and P. The whole of
+        {Q, Q†} comes from reordering.
+        """
         operator = self.hamiltonian
-        if self.has_ladders and kinds(operator):
-            operator = at_rank(ordered(self.request.matrices.in_group(operator), "normal", ONE), self.N)
+        if not mixes_letters([operator]):
+            unordered = terms_with(operator, _depends_on_order)
+            reordered = contracted(
+                self.request.matrices.in_group(unordered), "normal" if self.has_ladders else "classical"
+            )
+            operator = operator - unordered + significant(at_rank(reordered, self.N))
         return terms_with(operator, lambda term: not (self.traceless and 1 in map(len, term)))
 
     @cached_property
@@ -139,8 +156,7 @@ class Survey:
     def unmentioned(self) -> list[int]:
         """The matrices that occur in no term, by their place among the bosons and then the fermions."""
         matrices = self.request.matrices
-        written = terms_with(self.hamiltonian, lambda term: not (self.traceless and 1 in map(len, term)))
-        used = {species for term, _ in summands(written) for _, species in terms.letters(term)}
+        used = {species for term, _ in summands(self.operator) for _, species in terms.letters(term)}
         return [j for j, species in enumerate(matrices.bosons + matrices.fermions) if species.letter not in used]
 
     @cached_property
@@ -156,7 +172,7 @@ class Survey:
     def _idle(self, traces_only: bool) -> Array:
         if (self.traceless if traces_only else self.N == 1) or not self.D:
             return np.zeros((0, self.D))
-        found = idle_directions(self.hamiltonian, self.frequencies, traces_only, self.traceless)
+        found = idle_directions(self.operator, self.frequencies, traces_only, self.traceless)
         found[:, [j for j in self.unmentioned if j < self.D]] = 0
         _, singular, right = np.linalg.svd(np.hstack([found.real, found.imag]), full_matrices=False)
         kept = right[singular > 0.5]
@@ -200,7 +216,7 @@ class Survey:
         every = {**pairs, **interactions}
 
         bases = [np.eye(F)]
-        if any(a != b for _, contracted in every for a, b, _ in contracted):
+        if any(a != b for _, joined in every for a, b, _ in joined):
             bases += natural_orbitals(every, {bosons: self._in_vacuum(bosons) for bosons, _ in every}, F)
         grid = filling_grid([0] * F, [self.fermion_modes] * F)
         numbers = np.vstack([grid @ abs(orbitals.T) ** 2 for orbitals in bases])

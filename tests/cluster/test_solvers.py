@@ -12,7 +12,7 @@ from running import answer, assert_close, command
 
 import sage_schur as ss
 from sage_schur.cluster import checkpoint, run, split
-from sage_schur.physics import bps, eigenpairs, sector_solver
+from sage_schur.physics.levels import bps, eigenpairs
 from sage_schur.physics.dynamics import propagation
 from sage_schur.support.archive import read_archive
 
@@ -52,7 +52,7 @@ def _iterate(monkeypatch):
     monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 100)
     monkeypatch.setattr(bps, "DENSE_DIMENSION", 0)
     monkeypatch.setattr(propagation, "DENSE_SIZE", 100)
-    monkeypatch.setattr(sector_solver, "DENSE_SIZE", 100)
+    monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 100)
 
 
 @pytest.fixture

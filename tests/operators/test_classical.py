@@ -3,8 +3,8 @@ import pytest
 from running import assert_close
 
 import sage_schur as ss
-from sage_schur.operators.classical import ClassicalEnergy, landscape
-from sage_schur.operators.wells import find_wells
+from sage_schur.operators.classical import ClassicalEnergy
+from sage_schur.operators.wells import find_wells, landscape
 
 MIXED = ss.operator("tr(P1*X2*P1*X2) + tr(X1)*tr(X1^2*X2)/3 + 2*i*tr(Ad1*A2^2) - 2*i*tr(Ad2^2*A1) + tr(P2)")
 OMEGA = [0.7, 1.9]
@@ -26,7 +26,7 @@ def test_the_energy_and_its_gradient_against_whole_matrices():
     def whole(Z):
         return Z[:, rows[:, None], rows] * np.equal.outer(*[[0, 0, 1, 1, 2, 3, 4]] * 2)
 
-    E, G = ClassicalEnergy(MIXED, OMEGA, False).with_gradient(Z[None], copies, np.ones((1, 5)))
+    E, G = ClassicalEnergy(MIXED, OMEGA, False).with_gradient(Z[None], copies)
     slope = (plain_energy(whole(Z + 1e-6 * step)) - plain_energy(whole(Z - 1e-6 * step))) / 2e-6
     assert_close(E[0], plain_energy(whole(Z)))
     assert_close(np.vdot(whole(G[0]), whole(step)).real, slope, 1e-7)
@@ -74,7 +74,6 @@ def test_only_low_minima_count_and_weights_stretch_the_way():
     assert plain[0] == 0 and plain[1] > 300 and abs(heavy[1] - 3 * plain[1]) <= 3
 
 
-@pytest.mark.parametrize("m, group, is_open", [(1, "U", False), (0, "SU", False), (0, "U", True)])
-def test_valleys_are_no_wells_and_only_a_free_trace_is_open(m, group, is_open):
-    found = wells(ss.model("yang-mills", 3, m=m), 3, group, 3)
-    assert (found.wells, found.is_open) == ([], is_open)
+@pytest.mark.parametrize("m, group", [(1, "U"), (0, "SU"), (0, "U")])
+def test_valleys_are_no_wells(m, group):
+    assert wells(ss.model("yang-mills", 3, m=m), 3, group, 3) == ([], 0)

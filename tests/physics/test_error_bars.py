@@ -9,7 +9,7 @@ import pytest
 from running import ROOT, answer, assert_close, command
 
 import sage_schur as ss
-from sage_schur.physics.error_bars.estimates import Record
+from sage_schur.physics.error_bars.estimates import CutoffHistory
 from sage_schur.solvers.tail import drift_errors, tail_errors
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))
@@ -42,10 +42,12 @@ def test_one_flat_step_is_not_convergence():
 
 def test_a_settled_level_is_not_safe_from_one_that_is_coming_down():
     """The second tends to 0.9, below the first."""
-    record = Record(ss.System("quartic", N=1, cutoff=0), unbounded=False)
+    system = ss.System("quartic", N=1, cutoff=0)
+    history = CutoffHistory(system)
     for cutoff in range(0, 16, 4):
-        energies, space = np.array([1, 0.9 + 20 * 0.2 ** (cutoff / 4)]), ss.Space(1, 1, cutoff)
-        bars = record.add(SimpleNamespace(space=space, energies=energies, solver_errors=[0, 0], converged=True), {})
+        energies = np.array([1, 0.9 + 20 * 0.2 ** (cutoff / 4)])
+        levels = SimpleNamespace(energies=energies, solver_errors=[0, 0], converged=True)
+        bars = history.add(system.changed(cutoff=cutoff), levels, None, {})
     assert 0.1 < bars.energies[0] < 2
 
 

@@ -52,7 +52,7 @@ def test_the_iteration_finds_every_copy(hamiltonian, options, monkeypatch):
 @pytest.mark.parametrize("hamiltonian, N, cutoff, group", [("quartic", 5, 20, "SU"), ("bmn", 2, 7, "U")])
 def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, group, monkeypatch):
     system = ss.System(hamiltonian, N=N, cutoff=cutoff, group=group)
-    monkeypatch.setattr(levels, "_LARGE_SIZE", 1000)
+    monkeypatch.setattr(levels, "_WARM_START_SIZE", 1000)
     monkeypatch.setattr(levels, "_COARSE_SHARE", 0.6)
     result = ss.spectrum(system, 6)
     assert result._source._bound < np.inf
@@ -61,7 +61,7 @@ def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, grou
 
 def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
     system = ss.System("quartic", N=8, cutoff=18)
-    found = lowest_levels(system, 6, coarse=lowest_levels(system.changed(cutoff=1), 6))
+    found = levels.lowest_levels(system, 6, coarse=levels.lowest_levels(system.changed(cutoff=1), 6))
     assert_close([level.height for level in found.levels], ss.spectrum(system, 10**4).energies[:6])
 
 

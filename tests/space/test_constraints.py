@@ -9,7 +9,7 @@ from running import answer, assert_close, command, dense
 
 import sage_schur as ss
 from sage_schur.labels import subspace
-from sage_schur.physics import eigenpairs
+from sage_schur.physics.levels import eigenpairs
 
 SPACES = [
     {"D": 2, "N": 3, "cutoff": 6, "group": "SU", "c_parity": "odd"},

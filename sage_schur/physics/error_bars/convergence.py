@@ -162,9 +162,8 @@ def _warn(result: Convergence, tolerance: float) -> None:
 
 def bare_operators(observe: Observables) -> dict[str, Any]:
     """`named_observables`, with none of them tied to one cutoff."""
-    return {
-        name: O.operator if isinstance(O, TruncatedOperator) else O for name, O in named_observables(observe).items()
-    }
+    named = named_observables(observe)
+    return {name: O.operator if isinstance(O, TruncatedOperator) else O for name, O in named.items()}
 
 
 def cutoff_limit(hamiltonian: Hamiltonian, options: Mapping[str, Any]) -> int | None:

@@ -151,15 +151,22 @@ class Levels:
         sector = self.sectors[level.sector]
         return sector.flavour, *sector.charges.values()
 
-    def groups(self) -> list[list[int]]:
-        """The places in `levels` that share an energy and their labels."""
-        groups: dict[tuple, list[int]] = {}
+    def degenerate_levels(self) -> list[list[int]]:
+        """The places in `levels` that share an energy."""
         resolution = self.resolution()
-        first = 0
-        for j, level in enumerate(self.levels):
-            if j and not _are_equal(self.levels[j - 1], level, resolution):
-                first = j
-            groups.setdefault((first, *self.labels_of(level)), []).append(j)
+        found = [[0]]
+        for j in range(1, len(self.levels)):
+            if not _are_equal(self.levels[j - 1], self.levels[j], resolution):
+                found.append([])
+            found[-1].append(j)
+        return found
+
+    def groups(self) -> list[list[int]]:
+        """The places that share their labels too."""
+        groups: dict[tuple, list[int]] = {}
+        for places in self.degenerate_levels():
+            for j in places:
+                groups.setdefault((places[0], *self.labels_of(self.levels[j])), []).append(j)
         return list(groups.values())
 
     def gaps(self) -> list[Gap]:

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...cluster.run import current_run, solving
-from ...errors import ConvergenceWarning, TruncationWarning
+from ...errors import ConvergenceWarning, SchurWarning, TruncationWarning
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.space import Space
 from ...space.state import State
@@ -187,6 +187,7 @@ def measured(found: Levels, observables: Mapping[str, TruncatedOperator]) -> Spe
         errors = np.array([found.pairs_for(level).state_errors[level.rank] for level in found.levels])
         expectation = {name: on_levels(O, vectors, found.groups(), errors)[:k] for name, O in observables.items()}
         note_leaving(system, observables, expectation)
+        _warn_of_definite_charges(found, observables)
     if not found.converged:
         _warn_unconverged()
     levels = found.levels[:k]
@@ -206,6 +207,20 @@ def measured(found: Levels, observables: Mapping[str, TruncatedOperator]) -> Spe
         solver_errors=np.array([level.error for level in levels]) + np.finfo(float).eps * abs(energies),
         flavours=None if sectors[0].flavour is None else [str(sector.flavour) for sector in sectors],
     )
+
+
+def _warn_of_definite_charges(found: Levels, observables: Mapping[str, TruncatedOperator]) -> None:
+    """Of an observable that would mix the members of a degenerate level, had a charge not told them apart."""
+    for name, O in observables.items():
+        for charge in found.system.labels_changed_by(O):
+            values = [found.sectors[level.sector].charges[charge] for level in found.levels]
+            if any(len({values[j] for j in places}) > 1 for places in found.degenerate_levels()):
+                message = (
+                    f"{name:.60} does not conserve {charge}, so its values are means in states of definite {charge}; "
+                    "leave the charge out for its eigenvalues on a degenerate level"
+                )
+                warnings.warn(SchurWarning(message), stacklevel=4)
+                break
 
 
 def _warn_of_split_levels(found: Levels, observables: Mapping[str, TruncatedOperator]) -> list[str]:
