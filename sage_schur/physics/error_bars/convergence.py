@@ -8,7 +8,7 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from ...cluster.run import solving
+from ...cluster.run import in_basis_of, solving
 from ...cosets.matrix import SymbolicMatrix
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnboundedWarning
 from ...space.options import ModelOptions, explains_options, given_options
@@ -132,7 +132,7 @@ def converge(
     >>> result.converged, round(float(result.energies[0]), 8), round(float(result.expectation["tr(X^2)"][0]), 7)
     (True, 0.66798626, 0.2873376)
     """
-    options = given_options(**options)
+    options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     k = integer(k, "k, the number of levels,", 1)
     tolerance = real(tolerance, "the tolerance", positive=True)
     operators = bare_operators(observe)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from ...cluster.run import current_run, solving, step_name
+from ...cluster.run import current_run, in_basis_of, solving, step_name
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnsupportedError
 from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues
@@ -237,7 +237,7 @@ def bps(
     >>> [(sector["dimension"], sector["bps"], round(sector["gap"], 9)) for sector in counts.sectors]
     [(3, 2, 6.0)]
     """
-    options = given_options(**options)
+    options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     system = prepare(hamiltonian, options)
     with solving("bps", system, {}, workers, scheduler, checkpoint):
         counts = _count_families(system)

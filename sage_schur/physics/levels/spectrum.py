@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ...cluster.run import current_run, solving
+from ...cluster.run import current_run, in_basis_of, solving
 from ...errors import ConvergenceWarning, SchurWarning, TruncationWarning
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.space import Space
@@ -163,7 +163,7 @@ def spectrum(
     >>> spectrum("yang-mills", k=3, N=2, cutoff=6, frequency=1.25).energies.round(8).tolist()
     [4.51621378, 5.51904262, 5.51904262]
     """
-    options = given_options(**options)
+    options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     k = integer(k, "k, the number of levels,", 1)
     tolerance = None if tolerance is None else real(tolerance, "the tolerance", positive=True)
     sources = named_observables(observe)
