@@ -22,7 +22,7 @@ from ..models.catalogue import model_name
 from ..models.context import Context, Problem, read_problem
 from ..models.reading import bosons_among, text_of
 from ..operators.algebra import Operator, grading, quoted
-from ..operators.boundedness import plainly_unbounded
+from ..operators.classical import plainly_unbounded
 from ..operators.matrices import Matrix, tr
 from ..operators.properties import at_rank, mixes_letters, require_hermitian
 from ..operators.scalars import Scalar
