@@ -27,6 +27,10 @@ def resources(*_):
     return memory_limit(), thread_count()
 
 
+def budget(_, max_memory):
+    return memory_limit(max_memory)
+
+
 def count_calls(calls, data):
     calls.append(len(data))
     return os.getpid(), list(calls)

@@ -6,6 +6,7 @@ import pytest
 from running import answer, command
 
 import sage_schur as ss
+from sage_schur.cli import arguments as cli
 
 PAIR = "fermions a, b; tr(a†*a + b†*b)"
 
@@ -86,3 +87,30 @@ def test_a_file_that_can_be_read_only_once():
     os.close(writing)
     assert answer(f"spectrum --file /dev/fd/{reading} -N 2 --degrees 1,0")["energies"] == pytest.approx([1])
     os.close(reading)
+
+
+def test_a_list_for_one_size_is_not_offered_fractions():
+    status, _, err = command("thermal quartic -N 2,3,4 --cutoff 8 --beta 3")
+    assert status == 2 and "N must be one whole number" in err and "/" not in err
+    assert command("thermal quartic -N 2 --cutoff 8 --beta 3")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["count", "budget"])
+def test_a_command_that_takes_no_model_says_so(name):
+    status, _, err = command(f"{name} bmn-one-loop -N 2")
+    assert status == 2 and "takes no expression or model, only the flags -D" in err and "quotes" not in err
+
+
+def test_quotes_are_advised_where_they_help():
+    assert "in quotes" in command("spectrum tr(P^2) + tr(X^2) -N 2 --cutoff 2")[2]
+    assert answer("spectrum 'tr(P^2) + tr(X^2)' -N 2 --cutoff 2")["energies"][0] == pytest.approx(4)
+    assert "quotes" not in command("spectrum quartic -N 2 --cutoff 2 -x 3")[2]
+
+
+def test_argparse_sees_one_of_a_run_of_settings():
+    """Its time is quadratic in the number of flags."""
+    settings = [f"g{j}=-{j}" for j in range(2000)]
+    words = ["spectrum", "-tr(X)", *(word for setting in settings for word in ("--set", setting)), "-N", "2"]
+    arguments = cli.parse_arguments(words)
+    assert (arguments.set, arguments.expression, arguments.N) == (settings, "-tr(X)", "2")
+    assert cli._without_settings(words)[0].count("--set") == 1

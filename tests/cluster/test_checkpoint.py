@@ -1,6 +1,7 @@
 """The checkpoint file by itself. test_solvers.py has whole runs."""
 
 import errno
+import json
 import math
 import os
 import signal
@@ -8,13 +9,14 @@ import time
 
 import numpy as np
 import pytest
-from running import python
+from running import answer, command, python
 
 import sage_schur as ss
 from sage_schur.cluster import checkpoint
-from sage_schur.cluster.run import current_run, running
+from sage_schur.cluster.run import current_run, in_basis_of, running
+from sage_schur.space import engines
 from sage_schur.support import progress
-from sage_schur.support.archive import read_archive
+from sage_schur.support.archive import FORMAT_VERSION, read_archive
 
 JOB = {"command": "test", "space": {"N": 2, "degrees": (1, 2)}}
 
@@ -69,6 +71,68 @@ def test_other_files_are_refused_and_left_alone(tmp_path, make, cause):
     with pytest.raises(ss.FileError, match=cause), running(JOB, None, None, path):
         never()
     assert path.read_bytes() == before
+
+
+def test_a_second_job_on_one_checkpoint_is_refused_by_name(tmp_path):
+    with running(JOB, None, None, tmp_path / "c") as run:
+        draft = tmp_path / ".c.0123abcd.tmp"
+        draft.write_text("half written")
+        with (
+            pytest.raises(ss.FileError, match="another job is using the checkpoint"),
+            running(JOB, None, None, tmp_path / "c"),
+        ):
+            never()
+        assert draft.exists() and run.step("first", lambda: 1) == 1
+    with running(JOB, None, None, tmp_path / "c") as run:  # "wait until it ends"
+        assert run.step("first", never) == 1
+    assert os.listdir(tmp_path) == ["c"]
+
+
+@pytest.mark.parametrize("result", [{"converged": False}, [[1.0, 2.0], False]])
+def test_a_step_that_did_not_converge_is_done_again(tmp_path, result):
+    with running(JOB, None, None, tmp_path / "c") as run:
+        run.step("first", lambda: result)
+    with running(JOB, None, None, tmp_path / "c") as run:
+        assert run.step("first", lambda: "better") == "better"
+
+
+LINE = "spectrum quartic -N 2 --cutoff 8 -k 1"
+
+
+def edited_checkpoint(path, edit):
+    """That of LINE, with its header changed."""
+    expected = answer(f"{LINE} --checkpoint {path}")
+    header, arrays = read_archive(path)
+    edit(header)
+    np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    return expected
+
+
+def test_a_checkpoint_of_a_newer_format_is_refused(tmp_path):
+    path = tmp_path / "c.npz"
+    edited_checkpoint(path, lambda header: header.update(format_version=FORMAT_VERSION + 1))
+    before = path.read_bytes()
+    status, _, err = command(f"{LINE} --checkpoint {path}")
+    assert status == 2 and f"format version {FORMAT_VERSION + 1}" in err and path.read_bytes() == before
+
+
+def test_a_checkpoint_of_other_source_resumes_with_a_warning(tmp_path):
+    path = tmp_path / "c.npz"
+    expected = edited_checkpoint(path, lambda header: header.update(version="0.2.1+abc"))
+    status, out, err = command(f"{LINE} --checkpoint {path} --json")
+    assert status == 0 and "written by sage_schur 0.2.1+abc" in err and json.loads(out) == expected
+
+
+def test_a_checkpoint_resumes_only_in_its_own_basis(tmp_path, monkeypatch):
+    path = tmp_path / "c.npz"
+    edited_checkpoint(path, lambda header: header["job"].update(basis={"kind": "waves"}))
+    assert "no engine for a basis of waves" in command(f"{LINE} --checkpoint {path}")[2]
+    other = type("Engine", (), {"name": "fourier", "kind": "waves", "needs_gap": False})()
+    monkeypatch.setattr(engines, "ENGINES", (*engines.ENGINES, other))
+    assert in_basis_of(path, "quartic", {"N": 2}) == {"N": 2, "engine": "fourier"}
+    assert in_basis_of(tmp_path / "new.npz", "quartic", {"N": 2}) == {"N": 2}
+    status, _, err = command(f"{LINE} --checkpoint {path} --engine lattice")
+    assert status == 2 and "differs in: the basis" in err and "--engine fourier" in err
 
 
 def test_saving_takes_at_most_a_twentieth_of_the_time_and_not_much_less(tmp_path, monkeypatch):

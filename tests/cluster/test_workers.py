@@ -2,6 +2,8 @@ import logging
 import operator
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -9,7 +11,7 @@ import chores
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from running import answer, assert_close, command, python
 
 import sage_schur as ss
@@ -51,6 +53,58 @@ def test_a_part_stays_on_its_worker_until_that_dies(scheduler, client):
         assert third[0][1] == [0] and third[1] == (first[1][0], [0, 10**6, 10**6, 0])
         client.wait_for_workers(2, timeout=120)
         assert len({process for process, _ in pool.on_each(chores.count_calls, parts, [b""] * 2)}) == 2
+
+
+def test_workers_that_die_during_a_scatter(scheduler, client, monkeypatch):
+    """Dask's scheduler raises KeyError for a worker that has gone while it was sending to it."""
+    processes, scatter, deaths = client.run(os.getpid), Client.scatter, []
+
+    def fatal(self, data, workers, **options):
+        if not deaths:
+            deaths.append(workers[0])
+            os.kill(processes[workers[0]], signal.SIGKILL)
+            raise KeyError(workers[0])
+        return scatter(self, data, workers, **options)
+
+    monkeypatch.setattr(Client, "scatter", fatal)
+    with worker_pool(None, scheduler) as pool:
+        outcomes = dict(pool.map(operator.mul, 2, [np.full(10**5, j) for j in range(3)]))
+    assert deaths and [outcomes[j].result().sum() for j in range(3)] == [0, 2 * 10**5, 4 * 10**5]
+
+
+def pause(client, addresses):
+    """Lower the part of its memory at which Dask pauses a worker, and wait until it has."""
+    client.run(
+        lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-6), workers=addresses
+    )
+    while any(client.scheduler_info(n_workers=-1)["workers"][at]["status"] != "paused" for at in addresses):
+        time.sleep(0.1)
+
+
+def test_paused_workers_are_named_and_passed_over(scheduler, client, monkeypatch):
+    monkeypatch.setenv("SAGE_SCHUR_WAIT", "0.5")
+    monkeypatch.setattr("sage_schur.cluster.pool._PAUSE_POLL_SECONDS", 0)
+    first, second = sorted(client.nthreads())
+    try:
+        with worker_pool(None, scheduler) as pool:
+            pause(client, [first])
+            with pytest.warns(ss.SchurWarning, match=f"paused the worker at {first}"):
+                outcomes = dict(pool.map(chores.square, None, range(4)))
+            assert [outcomes[j].result() for j in range(4)] == [0, 1, 4, 9]
+            pause(client, [second])
+            with pytest.raises(ClusterError, match="paused all its workers.*--memory-limit"):
+                list(pool.map(chores.square, None, [1]))
+    finally:
+        client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 0.8))
+        while any(facts["status"] == "paused" for facts in client.scheduler_info(n_workers=-1)["workers"].values()):
+            time.sleep(0.1)
+
+
+def test_a_job_stays_below_the_memory_at_which_dask_pauses(scheduler, client):
+    limit = max(client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit).values())
+    with worker_pool(None, scheduler, "1000TB") as pool:
+        ((_, outcome),) = pool.map(chores.budget, None, ["1000TB"])
+    assert outcome.result() == pytest.approx(0.8 * limit)
 
 
 def test_large_arrays_arrive_whole_in_any_layout(scheduler):
@@ -151,3 +205,34 @@ def test_a_script_with_no_main_guard(tmp_path):
 def test_a_script_from_standard_input():
     result = python("-", input=SCRIPT)
     assert (result.stdout, result.stderr) == ("[[4.]]\n", "")
+
+
+EARLY_IMPORT = """
+from sage_schur import spectrum
+import chores
+from sage_schur.cluster.pool import worker_pool
+if __name__ == "__main__":
+    with worker_pool(2, None) as pool:
+        print([outcome.result()[1] for _, outcome in pool.map(chores.resources, None, [0, 1])])
+"""
+PATHS = {"PYTHONPATH": os.pathsep.join(sys.path)}
+
+
+@pytest.mark.slow
+def test_workers_share_the_cores_though_the_script_has_loaded_numba(tmp_path):
+    (tmp_path / "script.py").write_text(EARLY_IMPORT)
+    assert python(tmp_path / "script.py", environment=PATHS | {"NUMBA_NUM_THREADS": "6"}).stdout == "[3, 3]\n"
+
+
+def test_a_terminated_sweep_keeps_its_points_and_leaves_nothing_else(tmp_path):
+    out, temporary = tmp_path / "s.csv", tmp_path / "temporary"
+    temporary.mkdir()
+    line = f"-m sage_schur sweep quartic -N 2 --cutoff 16 -k 1 --vary lam=0:1:20000 --workers 1 --out {out}"
+    with subprocess.Popen([sys.executable, *line.split()], env=os.environ | {"TMPDIR": str(temporary)}) as process:
+        while not out.exists() and process.poll() is None:
+            time.sleep(0.05)
+        assert os.listdir(temporary)
+        process.terminate()
+        assert process.wait(120) == -signal.SIGTERM
+    assert not os.listdir(temporary) and sorted(os.listdir(tmp_path)) == ["s.csv", "temporary"]
+    assert pd.read_csv(out)["E0"][0] == pytest.approx(4)

@@ -128,6 +128,12 @@ def test_a_full_disk_neither_fails_nor_leaves_old_code_in_use(toy, monkeypatch):
     assert toy() == (1123, True)
 
 
+@pytest.mark.parametrize("name", ["caching.CompileResultCacheImpl", "caching.CompileResultCacheImpl.rebuild"])
+def test_without_a_private_name_of_numba_the_kernel_is_compiled(toy, monkeypatch, name):
+    monkeypatch.delattr(f"numba.core.{name}")
+    assert toy() == (1122, True)
+
+
 def test_the_packages_kernels_are_compiled_once():
     """Their fingerprints must not depend on addresses, on the order of sets, or on what else has run."""
     script = """

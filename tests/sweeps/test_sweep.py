@@ -1,8 +1,10 @@
+import json
 import os
+import shutil
 
 import pandas as pd
 import pytest
-from running import answer, assert_close, command
+from running import DATA, answer, assert_close, command
 
 import sage_schur as ss
 from sage_schur.sweeps import job as module
@@ -143,3 +145,56 @@ def test_error_bars_cover_the_values_of_free_fermions(tmp_path):
     assert {"error E0", "error <tr(X^2)>_0", "cutoff reached"} <= set(pd.read_csv(asked["out"])) & set(result.table())
     with pytest.raises(ss.FileError, match="other than this sweep"):
         ss.sweep(H, {"a": [1, 2]}, tolerance=1e-5, **asked)
+
+
+def test_the_table_marks_a_cutoff_that_is_felt_and_its_advice_works(tmp_path):
+    line = "sweep quartic -N 2 -k 1 --vary lam=0,9"
+    for _ in ("solved", "read from the file"):
+        status, out, err = command(f"{line} --cutoff 4 --out {tmp_path}/s.csv")
+        free, coupled = out.splitlines()[-2:]
+        assert status == 0 and free.endswith(" ok") and "cutoff felt (weight 0.004)" in coupled and "ok" not in coupled
+        assert "the cutoff is felt at 1 of 2 points" in err and "raise the cutoff, or give --tolerance" in err
+    for advised in ("--cutoff 12", "--tolerance 1e-4"):
+        status, out, err = command(f"{line} {advised}")
+        assert (status, out.count(" ok"), err) == (0, 2, "")
+
+
+@pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
+def test_only_a_charge_that_is_left_open_has_columns():
+    def headings(charge):
+        return set(ss.sweep("yang-mills", {"lam": [1]}, 1, N=2, cutoff=2, charge=charge).table())
+
+    assert headings("L12=0") == {"lam", "E0", "status"} == headings("L12") - {"[L12]_0"} != headings("L12")
+
+
+FAR_WELL = "tr(P^2+X^2)/2 - g*tr(X^3) + 0.0048*tr(X^4)"
+
+
+@pytest.mark.parametrize("is_of_a_release", [False, True])
+def test_a_blind_spot_is_carried_and_shown(tmp_path, is_of_a_release):
+    out = tmp_path / "s.csv"
+    line = f"sweep '{FAR_WELL}' -N 1 --cutoff 16 -k 1 --vary g=0,0.1 --out {out}"
+    first = answer(line)["points"]
+    assert [bool(point["blind_spots"]) for point in first] == [False, True]
+    if is_of_a_release:
+        columns = ["kind of basis", "blind spots of the basis"]
+        pd.read_csv(out, dtype=str).drop(columns=columns).assign(message="").to_csv(out, index=False)
+    again = answer(line)
+    assert again["resumed"] == 2 and again["points"][1]["blind_spots"] == first[1]["blind_spots"]
+    _, table, err = command(line)
+    assert table.splitlines()[-2].endswith(" ok") and "blind spot" in table and first[1]["blind_spots"][0] in err
+
+
+@pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
+def test_a_file_has_the_format_that_its_name_promises(tmp_path):
+    line = "sweep quartic -N 2 --cutoff 12 -k 2 --vary lam=0,1 --observe 'tr(X^2)'"
+    expected = answer(line)
+    for _ in range(2):
+        assert answer(f"{line} --out {tmp_path}/s.json") == expected == answer(f"{line} --out {tmp_path}/s.NPZ")
+    assert json.loads((tmp_path / "s.json").read_text())["points"] == expected["points"]
+    assert ss.load(tmp_path / "s.NPZ").energies.tolist() == [point["energies"] for point in expected["points"]]
+    with pytest.raises(ss.ParameterError, match=r"end it in \.csv"):
+        run(out=tmp_path / "new.json")
+    for name in ("old.json", "old.npz"):
+        path = shutil.copy(DATA / "format2" / "sweep.csv", tmp_path / name)
+        assert answer(f"{line.replace('0,1', '0,1,2')} --out {path}")["resumed"] == 2 and len(pd.read_csv(path)) == 3

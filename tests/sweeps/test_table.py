@@ -206,3 +206,20 @@ def test_a_parameter_is_not_varied_under_one_spelling_and_set_under_another():
     assert (status, out) == (2, "") and "one parameter" in err
     both = ss.sweep("(lam + λ)*tr(Ad*A) + λ", {"lam": [1, 2]}, 1, N=1, cutoff=1, parameters={"λ": 3})
     assert_close(both.energies, [[3], [3]])
+
+
+def test_two_sweeps_share_a_file(tmp_path, monkeypatch):
+    """The second tries to save while the first is between reading the file and replacing it."""
+    out, write = tmp_path / "s.csv", table.atomic_write
+    second = threading.Thread(target=run, args=(out, [2]))
+
+    def interleaved(path):
+        if second.ident is None:
+            second.start()
+            second.join(1)
+        return write(path)
+
+    monkeypatch.setattr(table, "atomic_write", interleaved)
+    run(out, [1])
+    second.join()
+    assert pd.read_csv(out)["lam"].tolist() == [1, 2] and os.listdir(tmp_path) == ["s.csv"]
