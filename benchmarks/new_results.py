@@ -8,7 +8,7 @@ import gravitons
 from values import ROOT, Value, answer, energy, expectation, write_tables
 
 import sage_schur as ss
-from sage_schur.support.files import FORMAT_VERSION
+from sage_schur.support.archive import FORMAT_VERSION
 
 # For each (D, N): the highest cutoff for spin 0, for the other singlets, and for the adjoint sector.
 CUTOFFS = {

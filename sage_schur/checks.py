@@ -14,10 +14,9 @@ from .operators.algebra import Operator
 from .operators.matrices import P, Psi, Psid, X, tr
 from .space.space import Space
 from .space.truncated import TruncatedOperator
-from .support.numbers import integer
+from .support.numbers import Integer, Numbers, integer
 from .support.progress import progress
 from .support.sagemath import sage
-from .support.types import Integer, Numbers
 from .young.cell_basis import cell_basis
 from .young.cell_rule import CellRule
 from .young.counting import degree_count, unitary_counts

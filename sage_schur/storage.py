@@ -5,7 +5,7 @@ renamed, or changes its meaning, needs a new format version and a step in `_MIGR
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -123,13 +123,13 @@ def _space(**parts: Any) -> Space:
 
 
 def _state_fields(state: State) -> Fields:
-    return {"space": state.space, "vector": state.vector}
+    return {"space": state.space, "vector": state.vector, "caveats": state.caveats}
 
 
-def _state(space: Space, vector: Array) -> State:
+def _state(space: Space, vector: Array, caveats: Sequence[str] = ()) -> State:
     if vector.shape != (space.size,) or vector.dtype.kind not in "fc":
         raise ValueError("a vector of the wrong length")
-    return State.unchecked(space, vector)
+    return State.unchecked(space, vector, caveats)
 
 
 KINDS = {

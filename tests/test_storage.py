@@ -75,6 +75,14 @@ def test_stored_eigenvectors_are_still_eigenvectors():
         assert_close(state.apply("yang-mills").vector, energy * state.vector)
 
 
+def test_a_state_keeps_its_caveats(tmp_path):
+    with pytest.warns(ss.TruncationWarning):
+        levels = ss.spectrum("tr(P^2+X^2)/2 - 0.1*tr(X^3) + 0.0048*tr(X^4)", 1, N=1, cutoff=16)
+    ss.save(levels, tmp_path / "levels.npz")
+    loaded = ss.load(tmp_path / "levels.npz")
+    assert loaded.blind_spots == levels.blind_spots == list(loaded.states[0].caveats) != []
+
+
 def test_big_and_floating_coefficients_survive(tmp_path):
     for operator, cutoff, N in [("tr(X^2) + 1e30*tr(X^2)/N + N*tr(A)^2", 6, 9), ("tr(Ad1*A2)", 9, 2)]:
         matrix = ss.symbolic_matrix(operator, cutoff, max_N=N)

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from ..groups import gap
 from ..groups.tables import EXACT_BOXES, exact_table, floating_table, labels_of, spread
+from ..support.archive import pack_numbers, unpack_numbers
 from ..support.cache import cached_arrays
-from ..support.files import pack_numbers, unpack_numbers
 from ..support.numbers import Array
 from ..young.cell_basis import Label
 from ..young.necklaces import classes_of

@@ -19,9 +19,8 @@ from ..operators.frequencies import exact_frequency
 from ..operators.scalars import FREQUENCY_NAME, RANK, Scalar, frequency_name
 from ..operators.to_sage import sage_polynomial
 from ..support.display import Typeset
-from ..support.numbers import Array, integer, listed, starts
+from ..support.numbers import Array, Integer, Number, Numbers, integer, listed, starts
 from ..support.sagemath import sage
-from ..support.types import Integer, Number, Numbers
 from ..young.cell_basis import Label, as_label
 from ..young.shapes import content_product, contents, hook_product
 from .blocks import Block

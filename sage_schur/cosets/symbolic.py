@@ -17,9 +17,8 @@ from ..operators.properties import GROUPS, for_group
 from ..operators.scalars import Scalar
 from ..operators.to_sage import sage_polynomial
 from ..support.memory import memory_limit, require_memory, size_text
-from ..support.numbers import Array, choice, integer
+from ..support.numbers import Array, Integer, Integers, Number, Numbers, choice, integer
 from ..support.progress import progress
-from ..support.types import Integer, Integers, Number, Numbers
 from ..young.cell_basis import Label, as_label
 from ..young.cell_rule import CellRule, distinct_rows, species_weights
 from ..young.counting import cell_dimensions

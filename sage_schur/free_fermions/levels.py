@@ -25,9 +25,8 @@ from ..solvers.tail import rounding_of, tail_errors
 from ..space.options import Parameters
 from ..space.truncated import Expression
 from ..support.display import Columns, Tabulated
-from ..support.numbers import Array, integer, real
+from ..support.numbers import Array, Integer, Number, integer, real
 from ..support.progress import progress
-from ..support.types import Integer, Number
 from .potential import Potential, as_potential
 from .slater_condon import Determinants, mean_field_orbitals
 

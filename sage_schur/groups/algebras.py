@@ -9,9 +9,8 @@ import numpy as np
 from ..errors import TooLargeError
 from ..operators.matrices import permutation_cycles
 from ..support.memory import require_memory
-from ..support.numbers import Array
+from ..support.numbers import Array, Integers
 from ..support.sagemath import sage
-from ..support.types import Integers
 from ..young.cell_basis import as_label
 from ..young.necklaces import class_of_cycles
 from ..young.shapes import as_shape, dimension, hook_product

@@ -18,9 +18,8 @@ import numpy as np
 from ..errors import ParameterError, SchurWarning, TooLargeError
 from ..operators.matrices import Permutation, permutation_cycles
 from ..support.memory import require_memory
-from ..support.numbers import Array, integer, integers
+from ..support.numbers import Array, Integer, Integers, Number, integer, integers
 from ..support.sagemath import sage
-from ..support.types import Integer, Integers, Number
 from ..young.cell_basis import Label, as_label
 from ..young.estimates import estimated_below
 from ..young.necklaces import RestrictedClass, Words, class_of_cycles, classes_of, require_degrees, signed_class

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import TooLargeError
+from ..support.archive import pack_numbers, unpack_numbers
 from ..support.cache import cached_arrays
-from ..support.files import pack_numbers, unpack_numbers
 from ..support.numbers import Array
 from ..support.sagemath import sage
 from ..young.shapes import Shape

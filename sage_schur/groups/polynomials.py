@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ParameterError
-from ..support.numbers import integer, listed
+from ..support.numbers import Integer, integer, listed
 from ..support.sagemath import sage
-from ..support.types import Integer
 from ..young.cell_basis import Label, as_label
 from ..young.necklaces import RestrictedClass, Words, signed_class
 from ..young.shapes import hook_product

@@ -21,9 +21,8 @@ from ..models.reading import Written
 from ..operators import terms
 from ..operators.algebra import Operator, summands
 from ..operators.scalars import Scalar
-from ..support.linear import Action, SparseAction
+from ..support.linear import Action, SparseAction, Sum
 from ..support.numbers import Array
-from ..support.sums import Sum
 from ..young.cell_basis import label_counts
 from ..young.cell_rule import distinct_rows
 from ..young.graph import YoungGraph

@@ -20,10 +20,9 @@ from ..lattice.action import weighted_sum
 from ..operators.symmetries import ShiftLattice
 from ..solvers.davidson import Eigenpairs
 from ..solvers.dense import null_space
-from ..support.linear import Action, cell_means
+from ..support.linear import Action, cell_means, column_dots
 from ..support.memory import require_memory
 from ..support.numbers import Array, starts
-from ..support.tall import column_dots
 from ..young.cell_rule import distinct_rows
 from .constraints import Constraint, NoU1Quanta, constraints_of
 

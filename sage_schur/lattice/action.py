@@ -9,11 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..operators.terms import Word
-from ..support.linear import Action, require_sparse_room, sampled_diagonal
+from ..support.linear import Action, Sum, require_sparse_room, sampled_diagonal
 from ..support.numbers import Array, starts
 from ..support.parallel import in_parallel, thread_count
 from ..support.progress import progress
-from ..support.sums import Sum
 from ..young.cell_basis import label_counts
 from .circuit import Circuit, Slab, build_circuit, slabs
 from .kernel import LANES, run_tasks

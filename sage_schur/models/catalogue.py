@@ -15,8 +15,7 @@ from ..language.parser import parse, read
 from ..operators.algebra import Operator, as_operator, as_scalar, substituted, summands, total
 from ..operators.scalars import Scalar
 from ..operators.terms import MAX_MATRICES
-from ..support.numbers import integer, integers
-from ..support.types import Integer, Number
+from ..support.numbers import Integer, Number, integer, integers
 from .parameters import as_values, assigned, formula
 
 Rotations = tuple[int, Mapping[tuple[int, int], str]]

@@ -13,9 +13,8 @@ from ..language.tokens import MAX_BYTES
 from ..operators.algebra import Operand, Operator, as_operator, boson_count, degree, substituted
 from ..operators.printing import fermion_names
 from ..operators.terms import MAX_MATRICES
-from ..support.numbers import integer
-from ..support.text import read_text
-from ..support.types import Integer
+from ..support.files import read_text
+from ..support.numbers import Integer, integer
 from .catalogue import MODELS, Origin, Rotations, model, model_bosons, model_name, with_origin
 from .parameters import PI, as_values, given_names
 

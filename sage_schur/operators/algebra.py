@@ -10,7 +10,7 @@ from typing import Any, TypeVar, overload
 
 from ..errors import ExpressionError, ParameterError
 from ..support.display import Typeset
-from ..support.types import Number
+from ..support.numbers import Number
 from . import terms
 from .names import parameter_name
 from .printing import Latex, Plain, Quoted

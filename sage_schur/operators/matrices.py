@@ -9,8 +9,7 @@ from itertools import product
 from typing import Any
 
 from ..errors import ExpressionError
-from ..support.numbers import integer, integers, listed
-from ..support.types import Integer
+from ..support.numbers import Integer, integer, integers, listed
 from . import terms
 from .algebra import (
     Operand,

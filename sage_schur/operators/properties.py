@@ -5,8 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..errors import NotHermitianError
-from ..support.numbers import choice, listed
-from ..support.types import Numbers
+from ..support.numbers import Numbers, choice, listed
 from . import terms
 from .algebra import Operator, as_operator, as_scalar, kinds, quoted, substituted, summands
 from .frequencies import exact_frequency

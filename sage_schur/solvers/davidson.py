@@ -12,9 +12,8 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from ..support.linear import Action
+from ..support.linear import Action, combine, overlaps, serial_blas
 from ..support.numbers import Array
-from ..support.tall import combine, overlaps, serial_blas
 from .dense import dense_eigenpairs
 from .preconditioner import Preconditioner
 

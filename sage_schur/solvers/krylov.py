@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..support.linear import Action
+from ..support.linear import Action, column_dots, serial_blas
 from ..support.numbers import Array
-from ..support.tall import column_dots, serial_blas
 from .dense import tridiagonal_eigenpairs
 
 # The integrand of the bound has features near both ends in imaginary time, and rises at the end in real time.

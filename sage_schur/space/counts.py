@@ -6,8 +6,7 @@ from ..basis.matrices import IRREPS
 from ..errors import ParameterError, TooLargeError
 from ..operators.properties import GROUPS
 from ..operators.terms import MAX_MATRICES
-from ..support.numbers import choice, integer, integers
-from ..support.types import Integer, Integers
+from ..support.numbers import Integer, Integers, choice, integer, integers
 from ..young.cell_rule import species_weights
 from ..young.counting import cell_dimensions, cutoff_within, degree_count, level_counts
 from ..young.shapes import MAX_BOXES

@@ -18,8 +18,7 @@ from ..errors import ParameterError, SchurWarning, SectorError
 from ..models.context import Context, Problem
 from ..operators.algebra import Operator
 from ..operators.frequencies import best_frequencies
-from ..support.numbers import integer
-from ..support.types import Integer, Integers, Number, Numbers
+from ..support.numbers import Integer, Integers, Number, Numbers, integer
 
 Parameters = Mapping[Any, Number | Operator]  # a key is a name, or a Sage variable
 Parities = Integers | Iterable[Integers]

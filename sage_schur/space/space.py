@@ -18,8 +18,7 @@ from ..errors import ParameterError, SpaceMismatchError, TooLargeError
 from ..models.context import Context
 from ..operators.terms import MAX_MATRICES
 from ..support.display import Typeset
-from ..support.numbers import Array, integer, listed
-from ..support.types import Integer, Integers, Number, Numbers
+from ..support.numbers import Array, Integer, Integers, Number, Numbers, integer, listed
 from ..young.cell_basis import Label, as_label
 from ..young.shapes import MAX_BOXES
 from .engines import RELEASED_BASIS, choose_basis, engine_for, engines_named, restore_basis

@@ -16,9 +16,8 @@ from ..errors import ParameterError, SectorError, SpaceMismatchError, Truncation
 from ..operators.algebra import Operator, quoted
 from ..operators.matrices import Matrix
 from ..support.display import Typeset
-from ..support.numbers import Array, integer
+from ..support.numbers import Array, Integer, integer
 from ..support.sagemath import sage
-from ..support.types import Integer
 from ..young.cell_basis import Label
 from .options import Parameters
 from .space import Space

@@ -240,11 +240,3 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Sequence[Sequence[ob
     csv.writer(text, lineterminator="\n").writerows(map(harmless, row) for row in [columns, *rows])
     with atomic_write(path) as file:  # Excel needs the mark to recognise UTF-8
         file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
-
-
-def __getattr__(name: str) -> object:  # ALIAS: these are now in archive.py
-    if name not in ("FORMAT_VERSION", "pack_numbers", "unpack_numbers", "read_archive", "write_archive"):
-        raise AttributeError(name)
-    from . import archive
-
-    return getattr(archive, name)

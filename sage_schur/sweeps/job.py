@@ -11,7 +11,7 @@ import numpy as np
 from ..cluster.worker import Outcome
 from ..errors import SchurError
 from ..physics.blind_spots import find_blind_spots
-from ..physics.error_bars.convergence import converge
+from ..physics.error_bars.convergence import Convergence, converge
 from ..physics.levels.spectrum import Spectrum, spectrum
 from ..space.system import System, prepare
 from ..space.truncated import TruncatedOperator
@@ -104,7 +104,7 @@ def _lists(named: Mapping[str, Any]) -> dict[str, list[Any]]:
     return {name: np.asarray(values).tolist() for name, values in named.items()}
 
 
-def _solved_point(values: Values, result: Any, levels: Spectrum) -> Point:
+def _solved_point(values: Values, result: Spectrum | Convergence, levels: Spectrum) -> Point:
     """`result` is what the solver returned, and `levels` is its spectrum at the last cutoff."""
     return Point(
         parameters=plain(values),
@@ -115,8 +115,8 @@ def _solved_point(values: Values, result: Any, levels: Spectrum) -> Point:
         expectation=_lists(result.expectation),
         cutoff_weight=np.asarray(levels.cutoff_weight).tolist(),
         charges=_lists(levels.charges),
-        blind_spots=list(getattr(result, "blind_spots", [])),
-        flavours=getattr(levels, "flavours", None),
+        blind_spots=list(result.blind_spots),
+        flavours=result.flavours,
         basis=levels.space.basis.key["kind"],
     )
 

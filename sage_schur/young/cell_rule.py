@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ParameterError, TooLargeError
-from ..support.numbers import Array, integers, ranges
-from ..support.types import Integers
+from ..support.numbers import Array, Integers, integers, ranges
 
 MAX_WEIGHT = 1000
 _UNBOUNDED = 10**12  # stands for "no cap"

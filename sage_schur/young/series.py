@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import TooLargeError
-from ..support.numbers import Array, integer
+from ..support.numbers import Array, Integer, integer
 from ..support.sagemath import sage
-from ..support.types import Integer
 
 Species = Sequence[tuple[int, bool]]  # (weight, is fermionic) for each matrix
 Pattern = tuple[tuple[int, bool], ...]  # (degree, is fermionic) for each species that has quanta, in decreasing order

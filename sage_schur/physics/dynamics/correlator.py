@@ -10,8 +10,7 @@ from ...errors import ParameterError, SchurWarning
 from ...space.options import Charges, Parameters, Parities, explains_options, model_options
 from ...space.system import Hamiltonian, Observable, System, prepare
 from ...support.display import Columns, Tabulated
-from ...support.numbers import Array, real, reals
-from ...support.types import Integer, Integers, Number, Numbers
+from ...support.numbers import Array, Integer, Integers, Number, Numbers, real, reals
 from ..cutoff_weight import NOTICEABLE, warn_at_cutoff
 from ..observables import ROUNDING
 from ..scale import zero_within

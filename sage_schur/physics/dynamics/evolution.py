@@ -15,9 +15,8 @@ from ...space.system import Hamiltonian, Observables, named_observables
 from ...space.truncated import Expression
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
-from ...support.numbers import Array, real, reals
+from ...support.numbers import Array, Integer, Integers, Number, Numbers, real, reals
 from ...support.progress import progress
-from ...support.types import Integer, Integers, Number, Numbers
 from ..cutoff_weight import TopLevels, as_weight, most_so_far, probe_times, warn_at_cutoff
 from ..observables import note_leaving
 from ..scale import EnergyScale, zero_within

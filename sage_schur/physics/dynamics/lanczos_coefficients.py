@@ -14,9 +14,8 @@ from ...space.system import Hamiltonian
 from ...space.truncated import Expression
 from ...support.display import Columns, Tabulated
 from ...support.memory import require_memory
-from ...support.numbers import Array, integer, starts
+from ...support.numbers import Array, Integer, Integers, Number, Numbers, integer, starts
 from ...support.progress import progress
-from ...support.types import Integer, Integers, Number, Numbers
 from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
 from ..scale import EnergyScale
 from ..tables import heading

@@ -11,10 +11,9 @@ from ...errors import ParameterError, TooLargeError
 from ...solvers.krylov import Krylov, lanczos_stages
 from ...space.system import System
 from ...space.truncated import Sector, TruncatedOperator
-from ...support.linear import Action
+from ...support.linear import Action, serial_blas
 from ...support.memory import memory_limit
 from ...support.numbers import Array
-from ...support.tall import serial_blas
 from ..cutoff_weight import TopLevels
 from ..levels.eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs
 from ..observables import accuracy_of_means

@@ -17,9 +17,8 @@ from ...space.truncated import TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.memory import memory_limit, require_memory
-from ...support.numbers import Array, integer, real
+from ...support.numbers import Array, Integer, Number, integer, real
 from ...support.progress import Report, progress
-from ...support.types import Integer, Number
 from ...young.shapes import MAX_BOXES
 from ..blind_spots import blind_spots
 from ..levels.lowest import lowest_levels

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...errors import ConvergenceWarning, ParameterError
 from ...support.display import Columns, Tabulated
-from ...support.numbers import Array, integer, integers, listed, real, reals
-from ...support.types import Integer, Integers, Numbers
+from ...support.numbers import Array, Integer, Integers, Numbers, integer, integers, listed, real, reals
 
 _HIGHEST_ORDER = 6
 _SAFETY = 5  # the series is only asymptotic; the factors were chosen on random potentials for one matrix

@@ -13,9 +13,8 @@ from ...space.options import OptionsButN, explains_options, given_options
 from ...space.system import Observables, System
 from ...space.truncated import Expression
 from ...support.display import Columns
-from ...support.numbers import Array, choice, grid, integer, integers, real
+from ...support.numbers import Array, Integer, Integers, Number, choice, grid, integer, integers, real
 from ...support.progress import progress
-from ...support.types import Integer, Integers, Number
 from ..error_bars.convergence import DEFAULT_SIZE, Convergence, bare_operators, climb, cutoff_limit, starting_system
 from .extrapolation import Extrapolation
 from .fits import Series

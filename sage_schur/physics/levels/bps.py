@@ -20,9 +20,8 @@ from ...space.truncated import Sector
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.memory import memory_limit, require_memory
-from ...support.numbers import Array
+from ...support.numbers import Array, Integer
 from ...support.progress import progress
-from ...support.types import Integer
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, cutoff_errors
 from ..scale import EnergyScale

@@ -18,8 +18,7 @@ from ...space.system import Hamiltonian, Observables, named_observables, prepare
 from ...space.truncated import TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
-from ...support.numbers import Array, integer, real
-from ...support.types import Integer, Number
+from ...support.numbers import Array, Integer, Number, integer, real
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, as_weight
 from ..observables import note_leaving, on_levels

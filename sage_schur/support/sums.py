@@ -1,3 +1,0 @@
-"""ALIAS of `linear`."""
-
-from .linear import Sum  # noqa: F401  # ALIAS

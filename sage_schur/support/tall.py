@@ -1,3 +1,0 @@
-"""ALIAS of `linear`."""
-
-from .linear import column_dots, combine, overlaps, serial_blas  # noqa: F401  # ALIAS

@@ -1,3 +1,0 @@
-"""ALIAS of `files`."""
-
-from .files import read_text  # noqa: F401  # ALIAS
