@@ -19,6 +19,7 @@ from .algebra import Operator, degree, summands
 from .terms import FIRST_FERMION, Term, Word
 
 CANCELLED = 1e-12  # a sum that is this share of its terms' sizes is zero
+_VALLEY_MARGIN = 10
 _RAY_BLOCK = 4
 _RAY_COUNT = 24
 _MOST_RAY_TERMS = 1000
@@ -129,6 +130,24 @@ class ClassicalEnergy:
 
     def by_degree(self, Z: Array, copies: Array) -> Array:
         """The coefficients of the polynomial E(tZ) in t, for each point. One whose terms cancel is exactly 0."""
+        return self._parts_and_sizes(Z, copies)[0]
+
+    def falling_degrees(self, Z: Array, copies: Array) -> Array:
+        """For each point, the degree of E(tZ) if that is unbounded below, and otherwise 0.
+
+        At a distance δ from a valley, a part of degree d may be as small as δ^d. So where the highest part is lost in
+        rounding, a lower one counts only if it is larger than such a δ would explain.
+        """
+        degrees = np.zeros(len(Z), int)
+        for j, (parts, sizes) in enumerate(zip(*self._parts_and_sizes(Z, copies))):
+            leading, highest = (np.flatnonzero(row).max(initial=0) for row in (parts, sizes))
+            if leading % 2 or parts[leading] < 0:
+                doubt = 0 if leading == highest else _VALLEY_MARGIN * CANCELLED ** (leading / highest)
+                degrees[j] = leading if abs(parts[leading]) > doubt * sizes[leading] else 0
+        return degrees
+
+    def _parts_and_sizes(self, Z: Array, copies: Array) -> tuple[Array, Array]:
+        """`by_degree`, and the same if nothing cancelled."""
         values = _letter_matrices(self._ladders, Z)
         bounds = _letter_matrices(abs(self._ladders), abs(Z))
         parts = np.zeros((len(Z), self.degree + 1))
@@ -137,7 +156,7 @@ class ClassicalEnergy:
             length = sum(map(len, words))
             parts[:, length] += (c @ math.prod(_trace(values[word], copies) for word in words)).real
             sizes[:, length] += abs(c) @ math.prod(_trace(bounds[word], copies) for word in words)
-        return np.where(abs(parts) > CANCELLED * sizes, parts, 0.0)
+        return np.where(abs(parts) > CANCELLED * sizes, parts, 0.0), sizes
 
     def with_gradient(self, Z: Array, copies: Array) -> tuple[Array, Array]:
         """E at each point, and the G such that dE = Re tr(G† dZ)."""
@@ -310,15 +329,9 @@ def plainly_unbounded(operator: Operator, D: int, N: int, group: str) -> bool:
             continue
         energy = ClassicalEnergy(part, [1] * D, group == "SU")
         Z, copies = _plain_rays(D, N, group == "SU")
-        if any(map(falling_degree, energy.by_degree(phase * Z, copies))):
+        if energy.falling_degrees(phase * Z, copies).any():
             return True
     return False
-
-
-def falling_degree(ray: Array) -> int:
-    """The degree of the polynomial with these coefficients if it is unbounded below, and otherwise 0."""
-    top = int(np.flatnonzero(ray).max(initial=0))
-    return top if top % 2 or ray[top] < 0 else 0
 
 
 def _plain_rays(D: int, N: int, traceless: bool) -> tuple[Array, Array]:

@@ -18,7 +18,6 @@ from .classical import (
     bosons_in,
     constant_and_scale,
     dagger,
-    falling_degree,
     fermions_in,
     idle_directions,
     is_sum_of_squares,
@@ -227,10 +226,11 @@ def _search(
     Z = np.concatenate([plain, starts, *(_descend(part, starts, copies, True, imposed) for part in negative)])
     copies = np.concatenate([plain_copies, *[copies] * (1 + len(negative))])
     is_finite = np.isfinite(Z).all(axis=(1, 2, 3))
-    Z, copies = Z[is_finite], copies[is_finite]
+    copies = copies[is_finite]
+    Z = energy.physical(Z[is_finite], copies)  # a gradient that is all rounding may have added a trace
     rays = energy.by_degree(Z, copies)
 
-    degrees = np.array([falling_degree(ray) for ray in rays])
+    degrees = energy.falling_degrees(Z, copies)
     falls = int(degrees[are_met(Z, copies, _VIOLATION)].max(initial=0))
     if falls or (degrees.any() and not impose):
         return Landscape([], falls), bool(falls)

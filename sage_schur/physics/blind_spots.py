@@ -131,10 +131,13 @@ def _defects(survey: Survey, conserves_level: bool) -> Iterator[tuple[str, str]]
     if survey.outskirts.falls:
         yield "unbounded", _UNBOUNDED
 
-    matrices, traces = survey.idle_matrices, survey.idle_traces
+    matrices = survey.idle_matrices
+    traces = survey.idle_traces
+    selection = survey.request.selection
+    is_told_apart = selection.spin or any(any(charge.coefficients[: survey.D]) for charge in selection.named)
     if not conserves_level and (_is_free(matrices) or _is_free(traces) or survey.outskirts.stays_flat):
         yield "open", _OPEN
-    elif not len(survey.constraints.charges) and (len(matrices) or (len(traces) and not survey.has_ladders)):
+    elif not is_told_apart and (len(matrices) or (len(traces) and not survey.has_ladders)):
         yield "copies", _IDLE
 
 

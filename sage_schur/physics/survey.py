@@ -331,6 +331,9 @@ class Survey:
         Z, copies = as_batch(self.bosonic, self._diagonal_directions())
         rays = self.bosonic.by_degree(Z, copies)
         is_flat = ~rays.any(axis=1) & ~Z[:, [j for j in self.unmentioned if j < self.D]].any(axis=(1, 2, 3))
+        is_flat &= self.bosonic.by_degree(1j * Z, copies).any(
+            axis=1
+        )  # or else it is a degeneracy, as of a Landau level
         wanted = self.constraints.are_met(Z, copies) & (is_flat | (self.coupling_degree > 0))
         if not wanted.any():
             return nothing
