@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -92,9 +92,9 @@ class ClassicalEnergy:
         self.D = len(frequencies)
         self.degree = degree(operator)
 
-    def part(self, condition: Callable[[int], bool]) -> ClassicalEnergy:
-        """The terms whose degree meets a condition."""
-        chosen = terms_with(self.operator, lambda term: condition(terms.length(term)))
+    def part(self, degrees: Container[int]) -> ClassicalEnergy:
+        """The terms of these degrees."""
+        chosen = terms_with(self.operator, lambda term: terms.length(term) in degrees)
         return ClassicalEnergy(chosen, self.frequencies, self.traceless)
 
     @cached_property

@@ -49,7 +49,7 @@ def _times(factors: Array, Z: Array) -> Array:
     return factors[:, None, None, None] * Z
 
 
-def normalised(Z: Array, copies: Array) -> Array:
+def _normalised(Z: Array, copies: Array) -> Array:
     """Each point scaled to one quantum."""
     return _times(_dot(Z, Z, copies) ** -0.5, Z)
 
@@ -90,7 +90,7 @@ def _descend(
             Z = constraints.imposed(Z, copies, 3)
         if not on_sphere:
             return Z, *energy.with_gradient(Z, copies)
-        Z = normalised(Z, copies)
+        Z = _normalised(Z, copies)
         E, G = energy.with_gradient(Z, copies)
         return Z, E, G - _times(_dot(Z, G, copies), Z)
 
@@ -129,16 +129,19 @@ def _layouts(D: int, N: int) -> list[Array]:
     return [np.array([m] * _BLOCK + [N - m * _BLOCK], float) for m in repeats]
 
 
-def _plain_directions(energy: ClassicalEnergy, N: int) -> Iterator[tuple[Array, Array]]:
+def _plain_directions(
+    energy: ClassicalEnergy, N: int, negative: list[ClassicalEnergy]
+) -> Iterator[tuple[Array, Array]]:
     """(Z, copies) of spin matrices, and of one matrix with two eigenvalues.
 
-    That matrix is a boson, or a mixture of them on which the terms of high degree do not depend.
+    That matrix is a boson, or a mixture of them that is idle in all terms above a `negative` part.
     """
     D = energy.D
     mixtures = list(np.eye(D))
-    for least in range(3, energy.degree + 1):
-        high = energy.part(least.__le__).operator
-        mixtures += list(idle_directions(high, energy.frequencies, N == 1, energy.traceless))
+    for part in negative:
+        higher = energy.part(range(part.degree + 1, energy.degree + 1)).operator
+        if higher:
+            mixtures += list(idle_directions(higher, energy.frequencies, N == 1, energy.traceless))
     for copies in _layouts(D, N):
         n = len(copies)
         ranks = range(1, n + 1) if D == 1 else {1, n}
@@ -173,7 +176,14 @@ def as_batch(energy: ClassicalEnergy, directions: Iterable[tuple[Array, Array]])
     Z, copies = map(np.array, zip(*directions))
     Z = energy.physical(Z, copies)
     exists = _dot(Z, Z, copies) > 1e-12
-    return normalised(Z[exists], copies[exists]), copies[exists]
+    return _normalised(Z[exists], copies[exists]), copies[exists]
+
+
+def unlike_rows(table: Array, digits: int) -> Array:
+    """The place of one row of each kind, to so many digits of each column's largest entry."""
+    largest = abs(table).max(axis=0)
+    rounded = (table / np.where(largest > 0, largest, 1)).round(digits) + 0.0
+    return np.unique(rounded, axis=0, return_index=True)[1]
 
 
 class Minimum(NamedTuple):
@@ -203,7 +213,7 @@ def landscape(energy: ClassicalEnergy, N: int, constraints: Constraints | None =
     >>> [(round(well.energy, 6), round(float(well.quanta[0]), 4)) for well in wells]
     [(-32.0, 4.0)]
     """
-    parts = [energy.part(d.__eq__) for d in range(1, energy.degree + 1)]
+    parts = [energy.part([d]) for d in range(1, energy.degree + 1)]
     negative = [part for part in parts if not is_sum_of_squares(part.operator)]
     if not negative or (energy.traceless and N == 1):
         return Landscape([], 0)
@@ -221,7 +231,7 @@ def _search(
     def are_met(Z: Array, copies: Array, tolerance: float) -> Array:
         return np.ones(len(Z), bool) if constraints is None else constraints.are_met(Z, copies, tolerance)
 
-    plain, plain_copies = as_batch(energy, _plain_directions(energy, N))
+    plain, plain_copies = as_batch(energy, _plain_directions(energy, N, negative))
     starts, copies = as_batch(energy, _random_directions(energy, N))
     Z = np.concatenate([plain, starts, *(_descend(part, starts, copies, True, imposed) for part in negative)])
     copies = np.concatenate([plain_copies, *[copies] * (1 + len(negative))])
@@ -235,12 +245,12 @@ def _search(
     if falls or (degrees.any() and not impose):
         return Landscape([], falls), bool(falls)
 
-    _, distinct = np.unique((rays / (abs(rays).max(axis=0) + 1e-300)).round(4), axis=0, return_index=True)
-    points = [(j, t) for j in distinct if not degrees[j] for t in _radii(rays[j])]
+    points = [(j, t) for j in unlike_rows(rays, digits=4) if not degrees[j] for t in _radii(rays[j])]
     if not points:
         return Landscape([], 0), True
     at, radii = map(np.array, zip(*points))
-    Z, copies = _times(radii, Z[at]), copies[at]
+    Z = _times(radii, Z[at])
+    copies = copies[at]
     shake = np.random.default_rng(0).normal(size=Z.shape[1:3])[..., None] * np.eye(Z.shape[-1])  # off saddles
     Z = energy.physical(Z + _times(1e-2 * abs(Z).max(axis=(1, 2, 3)), shake[None]), copies)
     Z = _descend(energy, Z, copies, False, imposed)
@@ -357,12 +367,14 @@ def find_wells(
 
         depth = minimum.energy + constant
         if has_ladders:
-            depth, zero_point = -math.inf, 0.0
+            depth = -math.inf
         elif fermionic:
-            depth, zero_point = depth - _most_energy(fermionic, N, frequencies, norms), 0.0
+            depth -= _most_energy(fermionic, N, frequencies, norms)
+        if has_ladders or fermionic:
+            zero_point = 0.0
         wells.append(Well(float(depth), zero_point, cutoff, felt, orbitals))
 
-    if any(well.zero_point for well in wells) and not energy.part((1).__eq__).operator:
+    if any(well.zero_point for well in wells) and not energy.part([1]).operator:
         modes = energy.oscillations(np.zeros((D, N, N), complex))[0]
         if abs(modes.imag).max() < 1e-3 * abs(modes).max():  # the origin is a well too
             wells.append(Well(constant, float(abs(modes).sum() / 4), 0, 0, 0))

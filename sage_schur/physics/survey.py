@@ -28,7 +28,7 @@ from ..operators.mean_field import Backgrounds, contract_fermions, filling_grid,
 from ..operators.ordering import contracted, vacuum_expectation
 from ..operators.properties import as_frequency, at_rank, mixes_letters, significant
 from ..operators.scalars import ONE, Scalar
-from ..operators.wells import Constraints, Well, Wells, as_batch, find_wells, quanta_to_hold
+from ..operators.wells import Constraints, Well, Wells, as_batch, find_wells, quanta_to_hold, unlike_rows
 from ..support.numbers import Array
 
 _MOST_PAIRINGS = 20_000
@@ -111,6 +111,10 @@ class Survey:
                 self.request.matrices.in_group(unordered), "normal" if self.has_ladders else "classical"
             )
             operator = operator - unordered + significant(at_rank(reordered, self.N))
+        return self._in_the_group(operator)
+
+    def _in_the_group(self, operator: Operator) -> Operator:
+        """Without the terms that hold the trace of one letter, if that vanishes."""
         return terms_with(operator, lambda term: not (self.traceless and 1 in map(len, term)))
 
     @cached_property
@@ -156,7 +160,8 @@ class Survey:
     def unmentioned(self) -> list[int]:
         """The matrices that occur in no term, by their place among the bosons and then the fermions."""
         matrices = self.request.matrices
-        used = {species for term, _ in summands(self.operator) for _, species in terms.letters(term)}
+        written = self._in_the_group(self.hamiltonian)
+        used = {species for term, _ in summands(written) for _, species in terms.letters(term)}
         return [j for j, species in enumerate(matrices.bosons + matrices.fermions) if species.letter not in used]
 
     @cached_property
@@ -309,10 +314,13 @@ class Survey:
 
     def _diagonal_directions(self) -> Iterator[tuple[Array, Array]]:
         """(Z, copies) of one mixture of the bosons, with up to three different eigenvalues."""
-        N, D = self.N, self.D
+        N = self.N
+        D = self.D
         random = np.random.default_rng(0)
-        mixtures = [*np.eye(D), *1j * np.eye(D)]
-        quadratic = self.bosonic.part((2).__eq__).operator
+        mixtures = list(np.eye(D))
+        if kinds(self.fermionic) != {"X"}:
+            mixtures += list(1j * np.eye(D))
+        quadratic = self.bosonic.part([2]).operator
         mixtures += list(idle_directions(quadratic, self.frequencies, N == 1, self.traceless))
         if self.coupling_degree and D > 1:
             mixtures += list(random.normal(size=(3, D)))
@@ -322,43 +330,57 @@ class Survey:
         for mixture, copies, pattern, sign in product(mixtures, layouts, patterns, (1, -1)):
             yield sign * np.multiply.outer(mixture, np.diag(pattern[:N])) + 0j, np.array(copies, float)
 
+    def _distinct_directions(self) -> tuple[Array, Array]:
+        """(Z, copies) of those worth a look, one of each kind: flat ones, and all if the fermions feel the bosons."""
+        Z, copies = as_batch(self.bosonic, self._diagonal_directions())
+        is_flat = self._is_flat(Z, copies)
+        wanted = self.constraints.are_met(Z, copies) & (is_flat | (self.coupling_degree > 0))
+        Z = Z[wanted]
+        copies = copies[wanted]
+        if not len(Z):
+            return Z, copies
+        far = _FARTHEST * self.N * Z
+        marks = [*self.bosonic.by_degree(Z, copies).T, self._fermion_energy(far, copies)]
+        if is_flat.any():
+            marks.append(is_flat[wanted] * self._zero_point(far, copies))
+        distinct = unlike_rows(np.transpose(marks), digits=8)
+        return Z[distinct], copies[distinct]
+
+    def _is_flat(self, Z: Array, copies: Array) -> Array:
+        """Whether the classical energy is constant along each ray, but not along that of its momentum.
+
+        If it is along both, that is a degeneracy, as of a Landau level.
+        """
+        is_constant = ~self.bosonic.by_degree(Z, copies).any(axis=1)
+        is_mentioned = ~Z[:, [j for j in self.unmentioned if j < self.D]].any(axis=(1, 2, 3))
+        return is_constant & is_mentioned & self.bosonic.by_degree(1j * Z, copies).any(axis=1)
+
     @cached_property
     def outskirts(self) -> Outskirts:
-        """Born and Oppenheimer's potential along rays. Only flat ones need a look, unless fermions feel the bosons."""
+        """Born and Oppenheimer's potential along rays."""
         nothing = Outskirts([], False, False)
         if not self.bosonic.operator or (self.has_ladders and not self.coupling_degree):
             return nothing
-        Z, copies = as_batch(self.bosonic, self._diagonal_directions())
-        rays = self.bosonic.by_degree(Z, copies)
-        is_flat = ~rays.any(axis=1) & ~Z[:, [j for j in self.unmentioned if j < self.D]].any(axis=(1, 2, 3))
-        is_flat &= self.bosonic.by_degree(1j * Z, copies).any(
-            axis=1
-        )  # or else it is a degeneracy, as of a Landau level
-        wanted = self.constraints.are_met(Z, copies) & (is_flat | (self.coupling_degree > 0))
-        if not wanted.any():
+        Z, copies = self._distinct_directions()
+        if not len(Z):
             return nothing
-        farthest = _FARTHEST * self.N
-        Z, copies, rays, is_flat = Z[wanted], copies[wanted], rays[wanted], is_flat[wanted]
-        marks = np.column_stack([rays, *(self._fermion_energy(radius * Z, copies) for radius in (self.N, farthest))])
-        if is_flat.any():
-            marks = np.column_stack([marks, is_flat * self._zero_point(self.N * Z, copies)])
-        _, distinct = np.unique((marks / (abs(marks).max(axis=0) + 1e-300)).round(6), axis=0, return_index=True)
-        Z, copies, rays, is_flat = Z[distinct], copies[distinct], rays[distinct], is_flat[distinct]
-
-        radii = np.append(0, farthest * _RADII)
+        radii = np.append(0, _FARTHEST * self.N * _RADII)
         points = (radii[:, None, None, None, None] * Z).reshape(-1, *Z.shape[1:])
         fermions = self._fermion_energy(points, np.tile(copies, (len(radii), 1))).reshape(len(radii), -1).T
-        energies = polyval(radii, rays.T) + fermions
+        energies = polyval(radii, self.bosonic.by_degree(Z, copies).T) + fermions
+        wells = self._dug_wells(Z, copies, radii, energies, fermions)
 
-        falls = stays_flat = False
+        is_flat = self._is_flat(Z, copies)
         doubtful = is_flat | (energies[:, -1] < energies[:, -2] - self.quantum)
-        if doubtful.any():
-            near, far = (self._zero_point(radius * Z[doubtful], copies[doubtful]) for radius in radii[[-5, -1]])
-            rise = energies[doubtful, -1] - energies[doubtful, -5] + (0 if self.has_ladders else far - near)
-            level = _LEVEL_GROUND * (far + self.quantum)
-            falls = bool((rise < -level).any())
-            stays_flat = not self.has_ladders and bool((abs(rise) <= level).any())
-        return Outskirts(self._dug_wells(Z, copies, radii, energies, fermions), falls, stays_flat)
+        if not doubtful.any():
+            return Outskirts(wells, False, False)
+        near, far = (self._zero_point(radius * Z[doubtful], copies[doubtful]) for radius in radii[[-5, -1]])
+        rise = energies[doubtful, -1] - energies[doubtful, -5]
+        if not self.has_ladders:
+            rise += far - near
+        noise = _LEVEL_GROUND * (far + self.quantum)
+        stays_flat = not self.has_ladders and (is_flat[doubtful] & (abs(rise) <= noise)).any()
+        return Outskirts(wells, bool((rise < -noise).any()), bool(stays_flat))
 
     def _dug_wells(self, Z: Array, copies: Array, radii: Array, energies: Array, fermions: Array) -> list[Well]:
         """The minima along each ray that lie behind a barrier, and where the fermions have gained energy."""
