@@ -152,3 +152,20 @@ def test_cutoff_1997_does_not_overflow():
     result = ss.spectrum("quartic", 1, N=2, cutoff=1997)
     assert result.dimension == 999_000
     assert_close(result.energies, ss.fermions("quartic", 1, N=2).energies)
+
+
+def test_the_flavour_of_a_sector_reaches_every_result(monkeypatch):
+    """A basis that calls the even numbers of quanta of the first matrix one flavour, and the odd ones another."""
+    basis = type(ss.System("dilatation", N=2, cutoff=0).space.basis)
+    plain = basis.sectors
+
+    def flavoured(self, hamiltonian):
+        return [part._replace(flavour=str(part.charges[number] % 2)) for part in plain(self, hamiltonian)]
+
+    monkeypatch.setattr(basis, "sectors", flavoured)
+    number = "tr(Ad*A)"
+    options = {"N": 1, "charge": number}
+    for result in ss.spectrum(number, 3, cutoff=4, **options), ss.converge(number, 3, **options):
+        assert result.flavours == result.table()["flavour"] == ["0", "1", "0"]
+    counts = ss.bps(number, cutoff=1, **options)
+    assert [(row["flavour"], row["bps"]) for row in counts.sectors] == [("0", 1), ("1", 0)]
