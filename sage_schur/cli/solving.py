@@ -112,7 +112,8 @@ def evolve(arguments: Namespace) -> Report:
 @command(
     "thermodynamics",
     *MODEL,
-    flag("--beta", "0.5,1", "a list, or start:stop:count", required=True),
+    flag("--beta", "0.5,1", "inverse temperatures: a list, or start:stop:count"),
+    flag("--temperature", "0.5,1", "temperatures, in place of --beta"),
     OBSERVE,
     *_TRACE,
     *LONG_RUN,
@@ -123,6 +124,8 @@ def thermal(arguments: Namespace) -> Report:
     result = api.thermal(expression(arguments), **keywords(arguments))
     _warn_of_unused_sampling(arguments, result.method)
     keys = "beta log_z energy entropy heat_capacity expectation cutoff_weight converged"
+    if arguments.temperature is not None:
+        keys = f"temperature {keys}"
     report = report_of(result, keys, frequency=result.method["frequency"])
     if result.errors:
         report.data["errors"] = result.errors

@@ -105,12 +105,17 @@ class Gap(NamedTuple):
 
 
 def unresolved_gaps(
-    system: System, scale: EnergyScale, solved: Iterable[tuple[Sector, Eigenpairs]], top: float
+    system: System,
+    scale: EnergyScale,
+    solved: Iterable[tuple[Sector, Eigenpairs]],
+    top: float,
+    degenerate: float = _DEGENERATE,
 ) -> list[Gap]:
     """The pairs of distinct levels that the cutoff may have split, the lower of them no higher than `top`.
 
-    Each of the `solved` sectors should include its first level above `top`. The gaps come in ascending order.
-    Levels a whole unit of energy apart are taken as distinct, so most spectra need no product with H.
+    Where a `solved` sector ends at `top`, the iteration's estimate of its next level is used. The gaps ascend.
+    Levels a whole unit of energy apart are taken as distinct, so most spectra need no product with H. Those
+    within the share `degenerate` of the spacing, or within the solver's errors, are taken as one.
     """
     solved = list(solved)
     if np.isinf(TopLevels.of_motion(system).first):
@@ -119,8 +124,9 @@ def unresolved_gaps(
     counts = [int(np.sum(pairs.energies < top + scale.unit)) for _, pairs in solved]
     heights = np.concatenate([pairs.energies[:count] for (_, pairs), count in zip(solved, counts)])
     noise = np.concatenate([pairs.errors[:count] for (_, pairs), count in zip(solved, counts)])
-    resolution = _DEGENERATE * spacing + 2 * noise[heights <= top].max(initial=0)
-    ladder = np.sort(heights)
+    resolution = degenerate * spacing + 2 * noise[heights <= top].max(initial=0)
+    glimpsed = [pairs.following for _, pairs in solved if pairs.following is not None and pairs.energies[-1] <= top]
+    ladder = np.sort(np.append(heights, glimpsed))
     distinct = ladder[np.diff(ladder, prepend=-np.inf) > resolution]  # the lowest member of each level
     if not (np.diff(distinct) < scale.unit).any():
         return []

@@ -4,8 +4,10 @@ After m steps H V = V T + β v e_mᵀ. That relation holds to rounding even when
 the bound rests on it alone, so nothing is reorthogonalised.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,21 +16,41 @@ from ..support.linear import Action, column_dots, serial_blas
 from ..support.numbers import Array
 from .dense import tridiagonal_eigenpairs
 
-# The integrand of the bound has features near both ends in imaginary time, and rises at the end in real time.
-_GRID = np.unique(np.concatenate([np.linspace(0, 1, 129), (ends := np.geomspace(1e-9, 0.5, 48)), 1 - ends]))
-_BREAKDOWN = 1e-14
+PHASE_ROUNDING = 1e-15  # of a phase E t
+_BREAKDOWN = 1e-14  # a β this far below the other coefficients ends a sequence
 _SKETCH_ROWS = 1024
+_LARGEST_POWER = 700.0  # of e
+# The integrand of the bound has features near both ends in imaginary time, and rises at the end in real time.
+_NEAR_ZERO = np.geomspace(1e-9, 0.5, 48)
+_GRID = np.unique(np.concatenate([np.linspace(0, 1, 129), _NEAR_ZERO, 1 - _NEAR_ZERO]))
 
 
+@dataclass
+class _Sequence:
+    """The coefficients of T, the columns of V if they are kept, and `watch` times each of them."""
+
+    length: float  # of the first vector
+    alphas: list[float] = field(default_factory=list)
+    betas: list[float] = field(default_factory=list)
+    basis: list[Array] = field(default_factory=list)
+    watched: list[Array] = field(default_factory=list)
+
+    def diagonalised(self) -> "Krylov":
+        energies, frame = tridiagonal_eigenpairs(np.array(self.alphas), np.array(self.betas[:-1]))
+        return Krylov(self.length, self.betas[-1], energies, self.length * frame[0], frame, self.basis, self.watched)
+
+
+@dataclass(eq=False)
 class Krylov:
-    """One Lanczos sequence: f(H) v ≈ Σ_j f(energies[j]) amplitudes[j] × (Ritz vector j)."""
+    """One Lanczos sequence from v: f(H) v ≈ Σ_j f(energies[j]) amplitudes[j] × (Ritz vector j)."""
 
-    def __init__(
-        self, length: float, alphas: list[float], betas: list[float], basis: list[Array], watched: list[Array]
-    ) -> None:
-        self.length, self.beta, self._basis, self._watched = length, betas[-1], basis, watched
-        self.energies, self._frame = tridiagonal_eigenpairs(np.array(alphas), np.array(betas[:-1]))
-        self.amplitudes = length * self._frame[0]
+    length: float  # of v
+    beta: float  # the last one
+    energies: Array
+    amplitudes: Array
+    _frame: Array  # the eigenvectors of T
+    _basis: list[Array]
+    _watched: list[Array]
 
     def error(self, z: complex, shift: float = 0.0, floor: float | None = None) -> float:
         """A bound on the error in e^{−z(H − shift)} v, if the spectrum that v sees lies above `floor`.
@@ -37,12 +59,14 @@ class Krylov:
         """
         lowest = min(self.energies[0], shift if floor is None else floor)
         leak = abs(np.exp(-z * np.outer(_GRID, self.energies - lowest)) @ (self._frame[-1] * self.amplitudes))
-        decay = np.exp(min(-z.real * (lowest - shift), 700.0))
-        return float(self.beta * abs(z) * decay * ((leak[1:] + leak[:-1]) / 2 @ np.diff(_GRID)))
+        integral = (leak[1:] + leak[:-1]) / 2 @ np.diff(_GRID)
+        decay = np.exp(min(-z.real * (lowest - shift), _LARGEST_POWER))
+        return float(self.beta * abs(z) * decay * integral)
 
     @cached_property
     def _rows(self) -> Array:
-        rows, self._basis = np.array(self._basis), []
+        rows = np.array(self._basis)
+        self._basis = []
         return rows
 
     def vectors(self, coefficients: Array) -> Array:
@@ -52,9 +76,12 @@ class Krylov:
             return (self._rows.T @ np.ascontiguousarray(weights).view(float)).view(complex)
         return self._rows.T @ weights
 
-    def vector_so_far(self, coefficients: Array) -> Array:
-        """One column of `vectors`, with no copy of a basis that is still growing."""
-        return np.asarray(sum(weight * row for weight, row in zip(self._frame @ coefficients, self._basis)))
+    def evolved(self, time: float, is_growing: bool = False) -> Array:
+        """e^{−iHt} v. A basis that `is_growing` is not copied into one array."""
+        coefficients = np.exp(-1j * time * self.energies) * self.amplitudes
+        if is_growing:
+            return np.asarray(sum(weight * row for weight, row in zip(self._frame @ coefficients, self._basis)))
+        return self.vectors(coefficients[:, None])[:, 0]
 
     def watched(self) -> Array:
         """The matrix `watch` of `lanczos`, times each Ritz vector."""
@@ -67,7 +94,8 @@ def sketch(chosen: Array) -> sp.csr_array:
     The standard error is at most 5%, and 0 for up to 1,024 entries.
     """
     columns = np.flatnonzero(chosen)
-    signs, rows = np.random.default_rng(0).choice([-1.0, 1.0], len(columns)), np.arange(len(columns)) % _SKETCH_ROWS
+    rows = np.arange(len(columns)) % _SKETCH_ROWS
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(columns))
     return sp.csr_array((signs, (rows, columns)), shape=(min(len(columns), _SKETCH_ROWS), len(chosen)))
 
 
@@ -78,7 +106,6 @@ def lanczos(
     most_steps: int,
     keep_basis: bool,
     clean: Callable[[Array], Array] = lambda vectors: vectors,
-    on_step: Callable[[], None] = lambda: None,
     watch: sp.csr_array | None = None,
 ) -> list[Krylov]:
     """Run a sequence from each non-zero column until it is `enough`, or for `most_steps`. They share products.
@@ -87,53 +114,113 @@ def lanczos(
     `watch` with each vector is kept, even where the basis is not.
     """
     with serial_blas():
-        stages = lanczos_stages(H, starts, enough, most_steps, keep_basis, clean, on_step, watch)
-        results = {j: krylov for j, krylov, is_final in stages if is_final}
+        stages = _stages(H, starts, enough, most_steps, keep_basis, clean, watch)
+        results = {j: krylov for j, krylov, has_ended in stages if has_ended}
     return [results[j] for j in range(starts.shape[1])]
 
 
-def lanczos_stages(
+def _stages(
     H: Action,
     starts: Array,
     enough: Callable[[Krylov], bool],
     most_steps: int,
     keep_basis: bool,
     clean: Callable[[Array], Array] = lambda vectors: vectors,
-    on_step: Callable[[], None] = lambda: None,
     watch: sp.csr_array | None = None,
+    on_step: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[int, Krylov, bool]]:
     """`lanczos`, as it goes: a column, its sequence so far, and whether that has ended. Use each before the next."""
     lengths = np.linalg.norm(starts, axis=0)
+    sequences = [_Sequence(length) for length in lengths]
     live: Array = np.arange(len(lengths))
-    records: list[tuple[list, list, list, list]] = [([], [], [], []) for _ in live]
-    ended: set[int] = set()
-    current, previous, beta, next_check = starts / lengths, np.zeros_like(starts), np.zeros(len(live)), 4
+    current = starts / lengths
+    previous = np.zeros_like(starts)
+    beta = np.zeros(len(live))
+    next_check = 4
     for step in range(1, most_steps + 1):
         image = H @ current - beta * previous
         alpha = column_dots(current, image)
         image = clean(image - alpha * current)
-        scale, beta = np.maximum(abs(alpha), beta), np.linalg.norm(image, axis=0)
+        size = np.maximum(abs(alpha), beta)
+        beta = np.linalg.norm(image, axis=0)
+        is_exhausted = beta <= _BREAKDOWN * size
+        has_ended = is_exhausted | (step == most_steps)
         for place, j in enumerate(live.tolist()):
-            exhausted = beta[place] <= _BREAKDOWN * scale[place]
-            alphas, betas, basis, watched = records[j]
-            alphas.append(alpha[place])
-            betas.append(0.0 if exhausted else beta[place])
+            sequence = sequences[j]
+            sequence.alphas.append(alpha[place])
+            sequence.betas.append(0.0 if is_exhausted[place] else beta[place])
             if keep_basis:
-                basis.append(current[:, place].copy())
+                sequence.basis.append(current[:, place].copy())
             if watch is not None:
-                watched.append(watch @ current[:, place])
-            if exhausted or step in (next_check, most_steps):
-                krylov = Krylov(lengths[j], alphas, betas, basis, watched)
-                if exhausted or step == most_steps or enough(krylov):
-                    ended.add(j)
-                yield j, krylov, j in ended
+                sequence.watched.append(watch @ current[:, place])
+            if has_ended[place] or step == next_check:
+                krylov = sequence.diagonalised()
+                has_ended[place] = has_ended[place] or enough(krylov)
+                yield j, krylov, bool(has_ended[place])
         on_step()
-        next_check += (4 + step // 12) * (step == next_check)
-        going = np.array([j not in ended for j in live])
-        if not going.any():
+        if has_ended.all():
             break
-        live, beta, previous = live[going], beta[going], current[:, going]
-        current = image[:, going] / beta
+        if step == next_check:
+            next_check += 4 + step // 12
+        live = live[~has_ended]
+        beta = beta[~has_ended]
+        previous = current[:, ~has_ended]
+        current = image[:, ~has_ended] / beta
+
+
+def propagate(
+    H: Action,
+    vector: Array,
+    times: Array,
+    error_rate: float,
+    most_steps: int,
+    is_eager: bool,
+    on_step: Callable[[float, int], None],
+) -> Iterator[tuple[Array, float]]:
+    """e^{−iHt} v at each of `times`, which have one sign and grow in size, with a bound on its error.
+
+    Each sequence of up to `most_steps` goes as far as an error of `error_rate` per unit of time allows. If
+    `is_eager`, a time is given as soon as the growing sequence reaches it. `on_step` is told the share of the time
+    that has passed, and the number of products so far.
+    """
+    waiting = deque(times.tolist())
+    end = waiting[-1]
+    now = 0.0
+    error = 0.0
+    products = 0
+
+    def reaches(span: float, krylov: Krylov) -> bool:
+        rate = max(error_rate, 10 * PHASE_ROUNDING * krylov.beta)
+        return krylov.error(1j * span) <= rate * abs(span) * krylov.length
+
+    def count_product() -> None:
+        nonlocal products
+        products += 1
+        on_step(now / end if end else 0.0, products)
+
+    while waiting:
+        span = end - now
+        stages = _stages(H, vector[:, None], partial(reaches, span), most_steps, True, on_step=count_product)
+        step_error = 0.0
+        has_ended = False
+        while not has_ended:
+            with serial_blas():
+                _, krylov, has_ended = next(stages)
+            while is_eager and not has_ended and reaches(waiting[0] - now, krylov):
+                delay = waiting.popleft() - now
+                step_error = max(step_error, krylov.error(1j * delay))
+                yield krylov.evolved(delay, is_growing=True), error + step_error
+
+        is_last = reaches(span, krylov)
+        if not is_last:
+            span = np.sign(span) * min(abs(span), 3 * most_steps / np.ptp(krylov.energies))
+            while not reaches(span, krylov):
+                span *= 0.98
+        error += max(step_error, krylov.error(1j * span))
+        while waiting and (is_last or abs(waiting[0] - now) <= abs(span)):
+            yield krylov.evolved(waiting.popleft() - now), error
+        now += span
+        vector = krylov.evolved(span)
 
 
 def orthogonal_chain(
@@ -143,14 +230,20 @@ def orthogonal_chain(
 
     Functions of H do without it, but the coefficients themselves go wrong once orthogonality is lost.
     """
-    current, b, basis = starts / np.linalg.norm(starts, axis=0), np.zeros(starts.shape[1]), None
+    current = starts / np.linalg.norm(starts, axis=0)
+    b = np.zeros(starts.shape[1])
     for n in range(steps):
         image = apply(current)
         yield column_dots(current, image), b, current
-        basis = np.empty((len(b), steps, len(current)), image.dtype) if basis is None else basis
-        basis[:, n] = current.T
-        for is_last in (False, True):  # the second pass removes what the first left by cancellation
-            image = np.column_stack([v - (K @ v.conj()).conj() @ K for v, K in zip(image.T, basis[:, : n + 1])])
-            image = image if is_last else clean(image)
+        if n == 0:  # only now is it known whether the vectors are complex
+            bases = np.empty((len(b), steps, len(current)), image.dtype)
+        bases[:, n] = current.T
+        image = clean(_orthogonalised(image, bases[:, : n + 1]))
+        image = _orthogonalised(image, bases[:, : n + 1])  # removes what the first pass left by cancellation
         b = np.linalg.norm(image, axis=0)
         current = image / np.where(b > 0, b, 1)
+
+
+def _orthogonalised(columns: Array, bases: Array) -> Array:
+    """Each column, less its part along the rows of its own basis."""
+    return np.column_stack([v - (rows @ v.conj()).conj() @ rows for v, rows in zip(columns.T, bases)])

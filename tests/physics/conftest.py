@@ -8,11 +8,11 @@ def iterate(monkeypatch):
     """Call it to send even small sectors through Davidson and Lanczos, with no dense rescue."""
 
     def force():
-        for name in ("levels.eigenpairs", "dynamics.propagation", "dynamics.transitions", "levels.bps"):
+        for name in ("levels.eigenpairs", "dynamics.evolution", "dynamics.lehmann", "levels.bps"):
             module = importlib.import_module(f"sage_schur.physics.{name}")
             for limit in {"DENSE_SIZE", "DENSE_RESCUE_SIZE", "DENSE_DIMENSION"} & set(vars(module)):
                 monkeypatch.setattr(module, limit, 0)
-        monkeypatch.setattr("sage_schur.physics.dynamics.transitions.is_small", lambda sector: False)
+        monkeypatch.setattr("sage_schur.physics.dynamics.lehmann.is_small", lambda sector: False)
 
     return force
 

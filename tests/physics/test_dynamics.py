@@ -186,3 +186,43 @@ def test_the_free_thermal_propagator():
 def test_reaching_the_cutoff_gets_a_warning(call):
     with pytest.warns(ss.TruncationWarning, match="reached the cutoff"):
         call()
+
+
+def test_temperatures_in_place_of_beta():
+    by_beta = ss.thermal(FREE, [4, 1 / 0.7], N=2, cutoff=12)
+    result = ss.thermal(FREE, temperature=[0.25, 0.7], N=2, cutoff=12)
+    assert result.energy.tolist() == by_beta.energy.tolist() and result.beta.tolist() == by_beta.beta.tolist()
+    assert list(result.table())[0] == "temperature" and result.temperature.tolist() == [0.25, 0.7]
+    assert list(by_beta.table())[0] == "beta" and by_beta.temperature[0] == 0.25
+    for wrong in ({}, {"beta": 1, "temperature": 1}, {"temperature": [0, 1]}, {"temperature": -1}):
+        with pytest.raises(ss.ParameterError, match="temperature"):
+            ss.thermal(FREE, N=2, cutoff=4, **wrong)
+
+
+def test_samples_that_the_memory_cut_short_are_named_and_redone(tmp_path, monkeypatch):
+    system = ss.System("quartic", N=5, cutoff=20, parity="even", frequency=1.2)
+    asked = {"beta": 1, "samples": 2, "method": "stochastic"}
+    with monkeypatch.context() as patch:
+        patch.setattr("sage_schur.physics.dynamics.ensemble.memory_limit", lambda limit: 0)
+        with pytest.warns(ss.SchurWarning) as caught:
+            short = ss.thermal(system, checkpoint=tmp_path / "t.npz", **asked)
+        assert not short.converged and "memory" in str(caught[0].message)
+        with pytest.warns(ss.ConvergenceWarning, match="memory"):
+            assert not ss.correlator(system, "tr(X^2)", [0], **asked).converged
+    again = ss.thermal(system, checkpoint=tmp_path / "t.npz", **asked)
+    assert again.converged and again.energy == ss.thermal(system, **asked).energy != short.energy
+
+
+def test_each_result_carries_a_far_well():
+    system = ss.System("tr(P^2+X^2)/2 - 0.1*tr(X^3) + 0.0048*tr(X^4)", N=1, cutoff=16)
+    for call in (
+        lambda: ss.thermal(system, 4),
+        lambda: ss.correlator(system, "tr(X)", [0]),
+        lambda: ss.correlator(system, "tr(X)", [0], beta=4),
+        lambda: ss.spectral_function(system, "tr(X)", [1], 0.5),
+        lambda: ss.evolve(system, [1]),
+        lambda: ss.lanczos_coefficients(system, 2),
+    ):
+        with pytest.warns(ss.TruncationWarning, match="minimum|well"):
+            assert call().blind_spots
+    assert not ss.thermal("quartic", 4, N=1, cutoff=16).blind_spots

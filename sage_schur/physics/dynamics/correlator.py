@@ -1,25 +1,33 @@
 """Connected two-point functions and their spectral functions."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from ...errors import ParameterError, SchurWarning
-from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...errors import ParameterError, SchurWarning, TruncationWarning
+from ...operators.matrices import Matrix
+from ...space.channels import channels_of
+from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, Observable, System, prepare
 from ...support.display import Columns, Tabulated
-from ...support.numbers import Array, Integer, Integers, Number, Numbers, real, reals
-from ..cutoff_weight import NOTICEABLE, warn_at_cutoff
-from ..observables import ROUNDING
+from ...support.numbers import Array, real, reals
+from ...support.types import Integer, Number, Numbers
+from ..blind_spots import warn_of_blind_spots
+from ..cutoff_weight import NOTICEABLE, most_so_far, probe_times, warn_at_cutoff
+from ..levels.lowest import Levels, lowest_levels
 from ..scale import zero_within
 from ..tables import heading
-from .ensemble import SOLVER_ACCURACY, as_betas, as_method, warn_unconverged
-from .lehmann import LehmannSum, Outcome
-from .spreading import ByLine, InTime, Transitions
+from .ensemble import SOLVER_ACCURACY, Sampling, as_betas, ensemble_of, warn_unconverged
+from .lehmann import AMPLITUDE_ROUNDING, Transform, Transitions, TwoPoint, as_read, at_temperature, in_ground_level
 
 _GAUSSIAN_REACH = 8  # widths
+_FAINTEST_LINE = 1e-18  # of the strongest
+_NEGLIGIBLE_WEIGHT = 1e-14  # Boltzmann's
+_MOST_TIMES = 40  # of those asked for, at which to look at the top levels
+_LARGEST_POWER = 200  # of e, so that a square does not overflow
+_COLD = 30  # β times the unit of energy, at which only the ground level is filled
 
 
 @dataclass(eq=False)
@@ -28,6 +36,7 @@ class Correlator(Tabulated):
 
     `errors` is None unless the trace is stochastic. Its real and imaginary parts belong to those of `values`.
     `cutoff_weight` says how much each value feels the cutoff (docs/dynamics.md); version 0.1 stored none.
+    `blind_spots` says in sentences what the basis may have missed.
     """
 
     times: Array
@@ -38,6 +47,7 @@ class Correlator(Tabulated):
     converged: bool
     method: dict[str, Any]
     cutoff_weight: Array | None = None
+    blind_spots: list[str] = field(default_factory=list)
 
     def table(self) -> Columns:
         columns = {"time": self.times, "real": self.values.real, "imag": self.values.imag}
@@ -63,6 +73,7 @@ class SpectralFunction(Tabulated):
     converged: bool
     method: dict[str, Any]
     cutoff_weight: Array | None = None
+    blind_spots: list[str] = field(default_factory=list)
 
     def table(self) -> Columns:
         errors = {} if self.errors is None else {"error spectral": self.errors}
@@ -76,40 +87,6 @@ def _weight_column(weights: Array | None) -> dict[str, Array]:
     return {} if weights is None else {"weight at cutoff": weights}
 
 
-def _one_beta(beta: Any) -> float | None:
-    if beta is None:
-        return None
-    if len(betas := as_betas(beta)) > 1:
-        raise ParameterError("a correlator takes one beta at a time")
-    return float(betas[0])
-
-
-def _system(hamiltonian: Hamiltonian, options: dict[str, Any], operator: Observable, *trace: Any) -> System:
-    beta, method, samples = trace
-    if beta is None and (method == "stochastic" or samples is not None):
-        message = "random vectors belong to a thermal trace, and play no part without beta"
-        warnings.warn(SchurWarning(message), stacklevel=3)
-    return prepare(hamiltonian, options, [operator])
-
-
-def _evaluate(total: LehmannSum, beta: float | None, *trace: Any) -> Outcome:
-    outcome = total.in_ground_level() if beta is None else total.at_temperature(beta, *trace)
-    if not outcome.converged:
-        warn_unconverged("the correlator, perhaps because its times are too long,")
-    if outcome.errors is None:
-        return outcome
-    floor = SOLVER_ACCURACY * abs(outcome.values).max() + outcome.noise
-    return outcome._replace(errors=outcome.errors + (1 + 1j) * floor)
-
-
-def _cure(outcome: Outcome, beta: float | None) -> str:
-    kept, whole = outcome.variance, outcome.variance + outcome.lost
-    cure = "raise the cutoff" + " or beta" * (beta is not None)
-    if outcome.lost <= NOTICEABLE * whole:
-        return cure
-    return f"the operator leads above it, and with that part C(0) would be about {whole:.4g}, not {kept:.4g}; {cure}"
-
-
 @explains_options
 def correlator(
     hamiltonian: Hamiltonian,
@@ -121,21 +98,7 @@ def correlator(
     method: str = "auto",
     samples: Integer | None = None,
     seed: Integer = 0,
-    N: Integer | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[ModelOptions],
 ) -> Correlator:
     """⟨O†(t) O(0)⟩ − |⟨O⟩|² at each of the `times`, in the ground state or at inverse temperature `beta`.
 
@@ -149,28 +112,24 @@ def correlator(
     >>> c.values.real.round(8).tolist()  # N e^{−t}/2
     [1.0, 0.36787944]
     """
-    options = model_options(locals())
-    times, beta, method = reals(times, "a time"), _one_beta(beta), as_method(method)
-    if imaginary and not 0 <= times.min() <= times.max() <= (np.inf if beta is None else beta):
+    options = given_options(**options)
+    times = reals(times, "a time")
+    beta = _one_beta(beta)
+    sampling = _sampling(beta, method, samples, seed)
+    if imaginary and (times.min() < 0 or (beta is not None and times.max() > beta)):
         raise ParameterError("imaginary times must lie between 0 and beta; outside, the cutoff decides the result")
-    z = times if imaginary else 1j * times
+    system = prepare(hamiltonian, options, [operator])
+    transform = _InTime(times, bool(imaginary), beta, _probes(times, imaginary, beta))
+    found, unit, how, blind_spots = _evaluate(system, operator, transform, beta, sampling)
 
-    def functional(lines: Transitions) -> Array:
-        weighted = np.exp(-np.outer((beta or 0) - z, lines.before)) @ lines.strengths
-        # A state below the sector's own ground state grows in imaginary time; one never reached must not overflow.
-        return np.sum(weighted * np.exp(np.outer(-z, lines.after * lines.strengths.any(axis=0))), axis=1)
-
-    reach = [complex(t) for t in np.unique(times)] if imaginary else [1j * abs(times).max()]
-    system = _system(hamiltonian, options, operator, beta, method, samples)
-    total = LehmannSum(system, operator, functional, reach, InTime(times, imaginary, beta))
-    found = _evaluate(total, beta, method, samples, seed)
     # In imaginary time the terms are all positive, so even a tiny sum is accurate.
     sizes = abs(found.values) if imaginary else found.variance
-    values = zero_within(found.values, ROUNDING * sizes + found.noise)
-    turns = abs(times) * found.unit * bool(system.rises and not imaginary)
+    values = zero_within(found.values, AMPLITUDE_ROUNDING * sizes + found.noise)
+    turns = abs(times) * unit if system.rises and not imaginary else 0.0
     warn_at_cutoff(found.cutoff_weight, "t", times, _cure(found, beta), turns)
-    how = system.method(operator=str(operator), **found.description)
-    return Correlator(times, values, found.errors, bool(imaginary), beta, found.converged, how, found.cutoff_weight)
+    return Correlator(
+        times, values, found.errors, bool(imaginary), beta, not found.failure, how, found.cutoff_weight, blind_spots
+    )
 
 
 @explains_options
@@ -184,21 +143,7 @@ def spectral_function(
     method: str = "auto",
     samples: Integer | None = None,
     seed: Integer = 0,
-    N: Integer | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[ModelOptions],
 ) -> SpectralFunction:
     """S(ω) = Σ_{m,n} p_m |⟨n|O − ⟨O⟩|m⟩|² δ(ω − E_n + E_m), with each δ a Gaussian of the given width.
 
@@ -209,26 +154,202 @@ def spectral_function(
     >>> s.values.round(4).tolist()  # one line at ω = 1, of weight N/2
     [3.9894, 0.0]
     """
-    options = model_options(locals())
-    frequencies, width = reals(frequencies, "a frequency"), real(width, "the width", positive=True)
-    beta, method, peak = _one_beta(beta), as_method(method), 1 / (width * np.sqrt(2 * np.pi))
+    options = given_options(**options)
+    frequencies = reals(frequencies, "a frequency")
+    width = real(width, "the width", positive=True)
+    beta = _one_beta(beta)
+    sampling = _sampling(beta, method, samples, seed)
+    system = prepare(hamiltonian, options, [operator])
+    transform = _InFrequency(frequencies, width, beta or 0.0)
+    found, _, how, blind_spots = _evaluate(system, operator, transform, beta, sampling)
 
-    def functional(lines: Transitions) -> Array:
-        weights = (np.exp(-(beta or 0) * lines.before)[:, None] * lines.strengths).real
-        kept = abs(weights) > 1e-18 * abs(weights).max()
-        centres = (lines.after - lines.before[:, None])[kept]
-        order = np.argsort(centres)
-        centres, weights = centres[order], weights[kept][order]
-        near = np.searchsorted(centres, np.add.outer(frequencies, np.array([-1, 1]) * _GAUSSIAN_REACH * width))
-        sums = [weights[a:b] @ np.exp(-(((centres[a:b] - w) / width) ** 2) / 2) for w, (a, b) in zip(frequencies, near)]
-        return peak * np.array(sums)
-
-    system = _system(hamiltonian, options, operator, beta, method, samples)
-    reach = [6j / width]  # in time the Gaussian has fallen to 1e-8 by then
-    total = LehmannSum(system, operator, functional, reach, ByLine(functional, peak))
-    found = _evaluate(total, beta, method, samples, seed)
-    values, errors = zero_within(found.values.real, peak * found.noise), found.errors
+    values = zero_within(found.values.real, transform.peak * found.noise)
+    errors = None if found.errors is None else found.errors.real
     warn_at_cutoff(found.cutoff_weight, "frequency", frequencies, _cure(found, beta))
-    how = system.method(operator=str(operator), **found.description)
-    errors = None if errors is None else errors.real
-    return SpectralFunction(frequencies, values, errors, width, beta, found.converged, how, found.cutoff_weight)
+    return SpectralFunction(
+        frequencies, values, errors, width, beta, not found.failure, how, found.cutoff_weight, blind_spots
+    )
+
+
+def _one_beta(beta: Any) -> float | None:
+    if beta is None:
+        return None
+    betas = as_betas(beta)
+    if len(betas) > 1:
+        raise ParameterError("a correlator takes one beta at a time")
+    return float(betas[0])
+
+
+def _sampling(beta: float | None, method: Any, samples: Any, seed: Any) -> Sampling:
+    if beta is not None:
+        return Sampling.checked(method, samples, seed)
+    if method == "stochastic" or samples is not None:
+        message = "random vectors belong to a thermal trace, and play no part without beta"
+        warnings.warn(SchurWarning(message), stacklevel=3)
+    return Sampling.checked(method, None, 0)
+
+
+class _Evaluated(NamedTuple):
+    found: TwoPoint
+    unit: float  # of the energy
+    method: dict[str, Any]
+    blind_spots: list[str]
+
+
+def _evaluate(
+    system: System, operator: Observable, transform: Transform, beta: float | None, sampling: Sampling
+) -> _Evaluated:
+    """Find the initial states, take the Lehmann sum over them, and warn of what may be wrong with either."""
+    channels = channels_of(system, operator)
+    if beta is None:
+        levels = lowest_levels(system, 1, whole_levels=True)
+        found = in_ground_level(levels, channels, operator, transform)
+        warn_unconverged("the correlator", found.failure)
+        unit = levels.scale.unit
+        description = {"trace": "ground level"}
+        longest = max(z.real for z in transform.exponents)
+        blind_spots = warn_of_blind_spots(system, levels.energies[0]) + _warn_of_split_level(levels, longest)
+    else:
+        targets = [sector for channel in channels for sector in channel.target.sectors]
+        exact = all(map(sampling.is_exact, [*system.sectors, *targets]))
+        ensemble = ensemble_of(system, system.sectors, [exact] * len(system.sectors), sampling)
+        found, z = at_temperature(ensemble, beta, exact, channels, operator, transform)
+        warn_unconverged("the correlator", found.failure)
+        unit = ensemble.scale.unit
+        description = ensemble.description()
+        betas = np.array([beta])
+        blind_spots = ensemble.warn_of_blind_spots(betas, ensemble.split_ground_level(betas, np.array([z])))
+    if found.errors is not None:
+        floor = SOLVER_ACCURACY * abs(found.values).max() + found.noise
+        found = found._replace(errors=found.errors + (1 + 1j) * floor)
+    kind = {"matrix": True} if isinstance(as_read(system, operator), Matrix) else {}
+    return _Evaluated(found, unit, system.method(operator=str(operator), **description, **kind), blind_spots)
+
+
+def _warn_of_split_level(levels: Levels, least_beta: float) -> list[str]:
+    """Warn if the cutoff may have left members of the ground level out of the mean, and return the sentence."""
+    gaps = levels.gaps()
+    if not gaps:
+        return []
+    sentence = f"{gaps[-1]}, and the correlator is that of the lower alone"
+    cure = "raise the cutoff"
+    beta = float(f"{NOTICEABLE / gaps[-1].size:.1g}")  # too warm to tell them apart
+    if beta >= max(_COLD / levels.scale.unit, least_beta):
+        cure += f", or average over both with --beta {beta:g}"
+    warnings.warn(TruncationWarning(f"{sentence}; {cure}"), stacklevel=4)
+    return [sentence]
+
+
+def _cure(found: TwoPoint, beta: float | None) -> str:
+    cure = "raise the cutoff" if beta is None else "raise the cutoff or beta"
+    whole = found.variance + found.lost
+    if found.lost <= NOTICEABLE * whole:
+        return cure
+    return (
+        f"the operator leads above it, and with that part C(0) would be about {whole:.4g}, "
+        f"not {found.variance:.4g}; {cure}"
+    )
+
+
+def _probes(times: Array, imaginary: bool, beta: float | None) -> Array:
+    """The times at which to look how much of O|ψ⟩ lies on the top levels."""
+    if imaginary and beta is not None:  # the initial states spread too, and the start stands for all times
+        return np.zeros(1)
+    asked = np.unique(abs(times))
+    asked = asked[np.linspace(0, len(asked) - 1, _MOST_TIMES).round().astype(int)]
+    return np.unique(asked if imaginary else [0, *asked, *probe_times(asked[-1])])
+
+
+class _InTime(NamedTuple):
+    """The `Transform` f(E) = e^{−iEt}, or e^{−Et} in imaginary time.
+
+    C(t) is the overlap of O|ψ⟩ evolved by t/2 and by −t/2, so that is as far as it spreads.
+    """
+
+    times: Array
+    imaginary: bool
+    beta: float | None
+    probes: Array
+
+    @property
+    def exponents(self) -> list[complex]:
+        if self.imaginary:
+            return [complex(t) for t in np.unique(self.times)]
+        return [1j * abs(self.times).max()]
+
+    def values(self, lines: Transitions) -> Array:
+        z = self.times if self.imaginary else 1j * self.times
+        weighted = np.exp(-np.outer((self.beta or 0) - z, lines.before)) @ lines.strengths
+        # A state below the sector's own ground state grows in imaginary time; one never reached must not overflow.
+        after = np.where(lines.strengths.any(axis=0), lines.after, 0)
+        return np.sum(weighted * np.exp(-np.outer(z, after)), axis=1)
+
+    def spread(self, before: Array, after: Array, amplitudes: Array, on_top: Array) -> Array:
+        weights = np.exp(-(self.beta or 0) * before)
+        amplitudes = (amplitudes * np.sqrt(weights))[:, weights > _NEGLIGIBLE_WEIGHT]
+        if self.imaginary:
+            factors = np.exp(np.minimum(-np.outer(after, self.probes / 2), _LARGEST_POWER))
+        else:
+            factors = np.exp(-0.5j * np.outer(after, np.append(self.probes, -self.probes)))
+        whole = np.sum(abs(amplitudes) ** 2, axis=1) @ abs(factors) ** 2
+        if not len(on_top):
+            there = np.zeros_like(whole)
+        elif amplitudes.shape[1] == 1:
+            there = np.sum(abs(on_top @ (factors * amplitudes)) ** 2, axis=0)
+        else:  # the same, summed over the initial states first
+            form = (on_top.conj().T @ on_top) * (amplitudes.conj() @ amplitudes.T)
+            there = np.sum(factors.conj() * (form @ factors), axis=0).real
+        return np.array([there, whole])
+
+    def shares(self, spread: Array, floor: float) -> Array:
+        there, whole = spread
+        shares = there / (whole + floor)
+        if self.imaginary:
+            return np.interp(self.times, self.probes, shares)
+        forward, backward = np.split(shares, 2)
+        return most_so_far(abs(self.times), self.probes, np.maximum(forward, backward))
+
+
+class _InFrequency(NamedTuple):
+    """The `Transform` whose f are Gaussians about the frequencies.
+
+    Each line spreads with the weight of its final state on the top levels, against the highest value asked for.
+    """
+
+    frequencies: Array
+    width: float
+    beta: float
+
+    @property
+    def peak(self) -> float:
+        """The height of a line of unit strength."""
+        return 1 / (self.width * np.sqrt(2 * np.pi))
+
+    @property
+    def exponents(self) -> list[complex]:
+        return [6j / self.width]  # in time the Gaussian has fallen to 1e-8 by then
+
+    def values(self, lines: Transitions) -> Array:
+        weights = (np.exp(-self.beta * lines.before)[:, None] * lines.strengths).real
+        is_kept = abs(weights) > _FAINTEST_LINE * abs(weights).max()
+        centres = (lines.after - lines.before[:, None])[is_kept]
+        order = np.argsort(centres)
+        centres = centres[order]
+        weights = weights[is_kept][order]
+        begins = np.searchsorted(centres, self.frequencies - _GAUSSIAN_REACH * self.width)
+        ends = np.searchsorted(centres, self.frequencies + _GAUSSIAN_REACH * self.width)
+        values = np.zeros(len(self.frequencies))
+        for j in np.flatnonzero(begins < ends):
+            near = slice(begins[j], ends[j])
+            distances = (centres[near] - self.frequencies[j]) / self.width
+            values[j] = weights[near] @ np.exp(-(distances**2) / 2)
+        return self.peak * values
+
+    def spread(self, before: Array, after: Array, amplitudes: Array, on_top: Array) -> Array:
+        strengths = abs(amplitudes.T) ** 2
+        there = strengths * np.sum(abs(on_top) ** 2, axis=0)
+        return np.array([self.values(Transitions(before, after, part)) for part in (there, strengths)])
+
+    def shares(self, spread: Array, floor: float) -> Array:
+        there, whole = spread
+        return there / (whole.max() + floor * self.peak)

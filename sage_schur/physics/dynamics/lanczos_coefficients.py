@@ -1,28 +1,30 @@
 """The Lanczos coefficients of a state: H as a chain, on which the state starts at one end."""
 
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from ...errors import ConvergenceWarning
 from ...solvers.krylov import orthogonal_chain
-from ...space.options import Charges, Parameters, Parities, explains_options, model_options
+from ...space.options import ModelOptions, explains_options, given_options
 from ...space.state import State
 from ...space.system import Hamiltonian
 from ...space.truncated import Expression
 from ...support.display import Columns, Tabulated
 from ...support.memory import require_memory
-from ...support.numbers import Array, Integer, Integers, Number, Numbers, integer, starts
+from ...support.numbers import Array, integer
 from ...support.progress import progress
+from ...support.types import Integer
 from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
 from ..scale import EnergyScale
 from ..tables import heading
-from .initial import prepare_with_state
+from .evolution import InitialState, initial_state
 
-_ROUNDING = 1e-15
-_LOST = 1e-6  # of the coefficients' size: a larger error ends the list
+_TWIN_NOISE = 1e-14  # of each entry of a product; more than rounding
+_LEAST_ERROR = 2e-14  # of the coefficients' size
+_MOST_ERROR = 1e-6  # of that size: a larger one ends the list
 
 
 @dataclass(eq=False)
@@ -33,6 +35,7 @@ class LanczosCoefficients(Tabulated):
     cutoff_weight  how much they feel the cutoff: the most probability that an earlier |K⟩ had on the levels from
                    which H leads past it. Where it is 0 they are those of the untruncated Hamiltonian
     complete       whether the chain ends here, since H leads to no further state
+    blind_spots    as in `Evolution`
     """
 
     a: Array
@@ -41,6 +44,7 @@ class LanczosCoefficients(Tabulated):
     cutoff_weight: Array
     complete: bool
     method: dict[str, Any]
+    blind_spots: list[str] = field(default_factory=list)
 
     @property
     def reliable(self) -> int:
@@ -61,21 +65,7 @@ def lanczos_coefficients(
     count: Integer,
     *,
     initial: Expression | State = "1",
-    N: Integer | None = None,
-    cutoff: Integer | None = None,
-    parameters: Parameters | None = None,
-    frequency: Numbers | None = None,
-    group: str | None = None,
-    D: Integer | None = None,
-    engine: str | None = None,
-    parity: Parities | None = None,
-    degrees: Integers | None = None,
-    weights: Integers | None = None,
-    charge: Charges | None = None,
-    spin: Number | None = None,
-    c_parity: str | None = None,
-    irrep: str | None = None,
-    max_memory: Number | None = None,
+    **options: Unpack[ModelOptions],
 ) -> LanczosCoefficients:
     """The first `count` pairs (a_n, b_n), or fewer if the chain ends. `initial` is as in `evolve`.
 
@@ -85,47 +75,79 @@ def lanczos_coefficients(
     >>> chain.a.round(9).tolist(), (chain.b**2).round(9).tolist()
     ([0.0, 1.0, 2.0, 3.0], [0.0, 1.0, 2.0, 3.0])
     """
-    options, count = model_options(locals()), integer(count, "the number of coefficients", 1)
-    system, start, lost, text = prepare_with_state(hamiltonian, options, initial, [])
-    scale, edge = EnergyScale(system), TopLevels.of_motion(system)
-    sectors = [sector for sector in system.sectors if start[sector.positions].any()]
-    actions, at = [scale.action(sector) for sector in sectors], starts([sector.size for sector in sectors])
-    dimension, on_edge = sum(s.dimension for s in sectors), np.concatenate([edge.mask(s) for s in sectors])
-    steps = min(count, dimension) + 1  # one more shows whether the chain goes on
-    require_memory(32.0 * (steps + 8) * at[-1], f"keeping {steps:,} vectors", "ask for fewer", system.space.max_memory)
+    options = given_options(**options)
+    count = integer(count, "the number of coefficients", 1)
+    start = initial_state(hamiltonian, options, initial, [])
+    scale = EnergyScale(start.system)
+    chain = _chain(start, scale, count)
 
-    random = np.random.default_rng(0)
-
-    # Rounding grows along the chain, towards states that only a symmetry keeps out. A twin with more of it shows how.
-    def apply(twins: Array) -> Array:
-        images = np.concatenate([H @ part for H, part in zip(actions, np.split(twins, at[1:-1]))])
-        images[:, 1] *= 1 + 10 * _ROUNDING * random.standard_normal(len(images))
-        return images
-
-    def project(vectors: Array) -> Array:
-        return np.concatenate([sector.project(part) for sector, part in zip(sectors, np.split(vectors, at[1:-1]))])
-
-    twins = np.concatenate([start[sector.positions] for sector in sectors])[:, None].repeat(2, axis=1)
-    rows: list[tuple[float, float, float, float]] = []
-    size, felt, complete = scale.unit, 0.0, False
-    with progress("Lanczos coefficients") as report:
-        for n, (a, b, vectors) in enumerate(orthogonal_chain(apply, twins, project, steps)):
-            size = max(size, abs(a[0]), b[0])
-            error = abs(a[1] - a[0]) + abs(b[1] - b[0]) + 20 * _ROUNDING * size
-            complete = n == dimension or (n > 0 and b[0] <= min(_LOST * size, 100 * (rows[-1][2] + abs(b[1] - b[0]))))
-            if complete or n == count or error > _LOST * size:
-                break
-            rows.append((a[0], b[0], error, felt))
-            felt = max(felt, float(np.sum(abs(vectors[on_edge, 0]) ** 2)))
-            report(n / steps)
-    heights, hops, errors, weight = np.array(rows).T
-    if len(rows) < count and not complete:
-        message = f"rounding spoils the Lanczos coefficients from n = {len(rows)} on, so the list stops there"
+    if len(chain.a) < count and not chain.has_ended:
+        message = f"rounding spoils the Lanczos coefficients from n = {len(chain.a)} on, so the list stops there"
         warnings.warn(ConvergenceWarning(message), stacklevel=2)
     # A chain that ends at the cutoff does not end: the first missing coefficient feels it.
-    asked = np.append(weight, felt)[:count]
-    if (n := int(np.sum(asked <= NOTICEABLE))) < len(asked):
-        warn_at_cutoff(asked[[n]], "n", np.array([n]), "raise the cutoff to go on from there")
-    energies, complete = scale.energies(heights, errors), bool(complete and felt <= NOTICEABLE)
-    method = system.method(initial=text)
-    return LanczosCoefficients(energies, hops, errors, as_weight(weight + lost), complete, method)
+    felt = np.flatnonzero(chain.weights[:count] > NOTICEABLE)
+    if len(felt):
+        warn_at_cutoff(chain.weights[felt[:1]], "n", felt[:1], "raise the cutoff to go on from there")
+    energies = scale.energies(chain.a, chain.errors)
+    return LanczosCoefficients(
+        energies,
+        chain.b,
+        chain.errors,
+        cutoff_weight=as_weight(chain.weights[:-1] + start.lost),
+        complete=bool(chain.has_ended and chain.weights[-1] <= NOTICEABLE),
+        method=start.system.method(initial=start.text),
+        blind_spots=start.warn_of_blind_spots(energies[0]),
+    )
+
+
+class _Chain(NamedTuple):
+    a: Array  # less the offset
+    b: Array
+    errors: Array
+    weights: Array  # the most that an earlier vector had on the top levels; also for the first n that is missing
+    has_ended: bool
+
+
+def _chain(start: InitialState, scale: EnergyScale, count: int) -> _Chain:
+    """Rounding grows along the chain, towards states that only a symmetry keeps out. A noisier twin shows how."""
+    sectors = start.sectors
+    vector = np.concatenate(start.pieces)
+    dimension = sum(sector.dimension for sector in sectors)
+    steps = min(count, dimension) + 1  # one more shows whether the chain goes on
+    needed = 32.0 * (steps + 8) * len(vector)
+    require_memory(needed, f"keeping {steps:,} vectors", "ask for fewer", start.system.space.max_memory)
+    actions = [scale.action(sector) for sector in sectors]
+    borders = np.cumsum([sector.size for sector in sectors])[:-1]
+    top = TopLevels.of_motion(start.system)
+    is_on_top = np.concatenate([top.mask(sector) for sector in sectors])
+    random = np.random.default_rng(0)
+
+    def apply(twins: Array) -> Array:
+        images = np.concatenate([H @ part for H, part in zip(actions, np.split(twins, borders))])
+        images[:, 1] *= 1 + _TWIN_NOISE * random.standard_normal(len(images))
+        return images
+
+    def project(twins: Array) -> Array:
+        return np.concatenate([sector.project(part) for sector, part in zip(sectors, np.split(twins, borders))])
+
+    heights: list[float] = []
+    hops: list[float] = []
+    errors: list[float] = []
+    weights = [0.0]
+    size = scale.unit
+    has_ended = False
+    with progress("Lanczos coefficients") as report:
+        links = orthogonal_chain(apply, np.column_stack([vector, vector]), project, steps)
+        for n, ((a, twin_a), (b, twin_b), twins) in enumerate(links):
+            size = max(size, abs(a), b)
+            error = abs(twin_a - a) + abs(twin_b - b) + _LEAST_ERROR * size
+            b_is_noise = n > 0 and b <= min(_MOST_ERROR * size, 100 * (errors[-1] + abs(twin_b - b)))
+            has_ended = n == dimension or b_is_noise
+            if has_ended or n == count or error > _MOST_ERROR * size:
+                break
+            heights.append(a)
+            hops.append(b)
+            errors.append(error)
+            weights.append(max(weights[-1], float(np.sum(abs(twins[is_on_top, 0]) ** 2))))
+            report(n / steps)
+    return _Chain(np.array(heights), np.array(hops), np.array(errors), np.array(weights), has_ended)

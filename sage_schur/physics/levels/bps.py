@@ -12,7 +12,7 @@ import numpy as np
 
 from ...cluster.run import current_run, in_basis_of, solving, step_name
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnsupportedError
-from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size
+from ...solvers.davidson import EIGENVALUE_ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, System, prepare
@@ -111,12 +111,12 @@ def _count(system: System, scale: EnergyScale, sector: Sector, report: Callable[
     limit = sector.space.max_memory
 
     def zero_up_to(errors: Array) -> Array:
-        rounding = _ZERO_ERRORS * (errors + ROUNDING * abs(scale.offset))
+        rounding = _ZERO_ERRORS * (errors + EIGENVALUE_ROUNDING * abs(scale.offset))
         return np.maximum(rounding, _LIFTED_ZERO * scale.unit) if is_cut else rounding
 
     if not is_cut and sector.dimension <= min(DENSE_DIMENSION, math.sqrt(memory_limit(limit) / (2 * entry_bytes))):
         heights = dense_eigenvalues(dense_matrix(sector, H))
-        zero = zero_up_to(np.full(len(heights), ROUNDING * max(scale.unit, abs(heights).max())))
+        zero = zero_up_to(np.full(len(heights), EIGENVALUE_ROUNDING * max(scale.unit, abs(heights).max())))
         return _judged(sector, scale.offset + heights, zero, _CLEAR_GAP * scale.unit, True)
 
     def lowest(k: int, guess: Array | None) -> Eigenpairs:

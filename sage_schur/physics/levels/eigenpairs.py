@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...cluster.run import Run, current_run, step_name
-from ...solvers.davidson import ROUNDING, Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
+from ...solvers.davidson import EIGENVALUE_ROUNDING, Eigenpairs, basis_size, energy_unit, lowest_eigenpairs
 from ...solvers.dense import dense_eigenpairs, require_dense
 from ...space.truncated import Sector
 from ...support.linear import Action, SparseAction
@@ -70,7 +70,7 @@ def all_eigenpairs(sector: Sector, H: Action, scale: float = 0.0) -> Eigenpairs:
         vectors = sector.frame @ vectors
     residuals = np.linalg.norm(images - vectors * energies, axis=0)
     scale = max(scale, abs(energies).max())
-    return Eigenpairs(energies, vectors, residuals, True, 0, energy_unit(energies, scale), ROUNDING * scale)
+    return Eigenpairs(energies, vectors, residuals, True, 0, energy_unit(energies, scale), EIGENVALUE_ROUNDING * scale)
 
 
 def sector_eigenpairs(
