@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..support.linear import Action, SparseAction
+from ..support.linear import Action, SparseAction, combine, overlaps, serial_blas
 from ..support.numbers import Array
 from ..support.parallel import kernel
-from ..support.tall import combine, overlaps, serial_blas
 from .dense import dense_eigenpairs
 
 RELATIVE_RESIDUAL = 1e-9  # of the spacing of the lowest diagonal entries

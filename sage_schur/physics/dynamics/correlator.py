@@ -12,8 +12,7 @@ from ...space.channels import channels_of
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, Observable, System, prepare
 from ...support.display import Columns, Tabulated
-from ...support.numbers import Array, real, reals
-from ...support.types import Integer, Number, Numbers
+from ...support.numbers import Array, Integer, Number, Numbers, real, reals
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import NOTICEABLE, most_so_far, probe_times, warn_at_cutoff
 from ..levels.lowest import Levels, lowest_levels

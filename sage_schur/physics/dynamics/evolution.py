@@ -24,9 +24,8 @@ from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.linear import Action
 from ...support.memory import memory_limit
-from ...support.numbers import Array, real, reals
+from ...support.numbers import Array, Integer, Number, Numbers, real, reals
 from ...support.progress import progress
-from ...support.types import Integer, Number, Numbers
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, as_weight, most_so_far, probe_times, warn_at_cutoff
 from ..levels.eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs, quietly

@@ -14,9 +14,8 @@ from ...space.system import Hamiltonian
 from ...space.truncated import Expression
 from ...support.display import Columns, Tabulated
 from ...support.memory import require_memory
-from ...support.numbers import Array, integer
+from ...support.numbers import Array, Integer, integer
 from ...support.progress import progress
-from ...support.types import Integer
 from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
 from ..scale import EnergyScale
 from ..tables import heading

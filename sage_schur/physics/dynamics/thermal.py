@@ -16,9 +16,8 @@ from ...space.truncated import Sector, TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.linear import Action, images_of
-from ...support.numbers import Array, reals
+from ...support.numbers import Array, Integer, Numbers, reals
 from ...support.progress import progress
-from ...support.types import Integer, Numbers
 from ..cutoff_weight import TopLevels, as_weight, warn_at_cutoff
 from ..observables import accuracy_of_means, note_leaving
 from ..scale import operator_unit, zero_within
