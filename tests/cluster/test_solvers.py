@@ -96,11 +96,11 @@ def test_a_split_solve_survives_a_death_and_leaves_the_tables_to_the_workers(sch
 def test_a_split_sum_sends_the_vectors_once(options, scheduler, monkeypatch):
     (sector, *_) = ss.System("yang-mills + tr(X1*P2 - X2*P1)/3", N=3, group="SU", **options).sectors
     vectors = np.random.default_rng(0).standard_normal((sector.size, 6)).view(complex)
-    expected = sector.action() @ vectors + 2.5 * sum(P @ vectors for P in sector.penalties)
+    expected = sector.action() @ vectors + 2.5 * sum(P @ vectors for P in sector.part.penalties)
     monkeypatch.setattr(run, "SPLIT_SIZE", 1)
     sent, start = [], run.Pool._start
     with run.running({}, None, scheduler, None) as workers:
-        total = workers.action(sector).plus([(2.5, P) for P in sector.penalties])
+        total = workers.action(sector).plus([(2.5, P) for P in sector.part.penalties])
         monkeypatch.setattr(run.Pool, "_start", lambda *given: sent.append(given[2].task) or start(*given))
         assert_close(total @ vectors, expected)
         assert len(sent) == 2
