@@ -117,7 +117,7 @@ def _value(given: Any, source: Any) -> Fraction:
         raise ParameterError(f"{name} must be one number, such as 2 or 1/2, not {given[:40]!r}; run each by itself")
     value = rational(given, name)
     simple = value.limit_denominator(_SIMPLE_DENOMINATOR)
-    return simple if abs(simple - value) <= _FLOAT_ERROR * max(abs(value), 1) else value
+    return simple if abs(simple - value) <= _FLOAT_ERROR * (1 + abs(value)) else value
 
 
 def planes_of(generators: Mapping[str, Operator], N: int, spin_planes: Iterable[Plane] = ()) -> tuple[Plane, ...]:

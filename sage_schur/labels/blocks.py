@@ -76,6 +76,7 @@ class LatticeBlocks:
         return RimHooks(self._explicit, N, self._matrices.bosons[0].frequency, _young_graph(min(N, top + 1), top))
 
     def block(self, cells_out: Array, cells_in: Array) -> Action:
+        """From the labels of `cells_in` to those of `cells_out`."""
         if not (self._explicit and len(cells_out) and len(cells_in)):
             return products_block(self._products, self._matrices, cells_out, cells_in)
         explicit = self._rim_hooks.block(cells_out[:, 0], cells_in[:, 0])
@@ -134,6 +135,7 @@ class CosetsBlocks:
         return self._built
 
     def block(self, cells_out: Array, cells_in: Array) -> Action:
+        """From the labels of `cells_in` to those of `cells_out`."""
         matrices = self._request.matrices
         matrix, values, _ = self._matrix_on(distinct_rows(np.concatenate([self._cells, cells_out, cells_in]))[0])
         frequencies = [species.frequency for species in matrices.species if not species.fermionic]

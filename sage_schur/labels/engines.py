@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,8 +76,9 @@ class _LabelEngine(Engine):
     def compile(self, operator: Operator, basis: Basis) -> Compiled:
         return _OnLabels(operator, basis, self)
 
+    @abstractmethod
     def blocks(self, operator: Operator, basis: Basis) -> LatticeBlocks | CosetsBlocks:
-        raise NotImplementedError
+        """The operator between any two sets of cells."""
 
 
 class LatticeEngine(_LabelEngine):

@@ -16,11 +16,10 @@ import scipy.sparse as sp
 
 from ..basis.protocols import Part
 from ..basis.request import Request
-from ..lattice.action import weighted_sum
 from ..operators.symmetries import ShiftLattice
 from ..solvers.davidson import Eigenpairs
 from ..solvers.dense import null_space
-from ..support.linear import Action, cell_means, column_dots
+from ..support.linear import Action, cell_means, column_dots, plus
 from ..support.memory import require_memory
 from ..support.numbers import Array, starts
 from ..young.cell_rule import distinct_rows
@@ -191,7 +190,8 @@ def _onto_kernel(P: Action, vectors: Array, enough: Array) -> Array:
     """
     direction = residual = P @ vectors
     squares = column_dots(residual, residual)
-    while (active := squares > enough**2).any():
+    while np.any(squares > enough**2):
+        active = squares > enough**2
         image = P @ direction
         step = np.divide(squares, column_dots(direction, image), out=np.zeros_like(squares), where=active)
         vectors = vectors - step * direction
@@ -241,7 +241,7 @@ def _penalised_eigenpairs(
         penalty = max(_spread(H, np.repeat(energies, sector.cell_sizes)), scale) or 1.0
 
     for _ in range(_RAISES):
-        total = _plus(H, [(penalty, P) for P in sector.penalties])
+        total = plus(H, [(penalty, P) for P in sector.penalties])
         pairs = iterate(_Penalised(total, np.repeat(energies + penalty * u1_quanta, sector.cell_sizes)))
         below = pairs.energies <= ceiling  # a level above it is never reported, and need not be physical
         physical = sector.project(pairs.vectors[:, below])
@@ -251,11 +251,6 @@ def _penalised_eigenpairs(
             return pairs
         penalty *= 4
     return None
-
-
-def _plus(H: Action, terms: list[tuple[float, Action]]) -> Action:
-    """An action that is split over workers adds the terms there."""
-    return H.plus(terms) if hasattr(H, "plus") else weighted_sum((1, H), *terms)
 
 
 def _mixed_cells(sector: Subspace) -> Array:

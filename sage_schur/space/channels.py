@@ -54,10 +54,7 @@ def channels_of(system: System, source: Any, headroom: bool = False) -> list[Cha
     found = []
     for operator, matrices in _gauge_parts(read, here.matrices):
         for selection, rise in landings(operator, matrices, here.selection):
-            cutoff = here.cutoff + max(rise, 0) if headroom or not here.is_truncated else here.cutoff
-            highest = None if here.is_truncated else selection.rule(matrices).highest_level()
-            if highest is not None:
-                cutoff = max(highest, here.cutoff)
+            cutoff = _cutoff_there(here, Request(matrices, selection, here.cutoff), rise, headroom)
             if matrices == here.matrices and lies_within(selection, here.selection, matrices):
                 selection = here.selection
             request = Request(matrices, selection, cutoff, here.max_memory)
@@ -65,6 +62,15 @@ def channels_of(system: System, source: Any, headroom: bool = False) -> list[Cha
             if target.space.dimension:
                 found.append(Channel(target, TruncatedOperator.of(operator, target.space, target.hamiltonian.builder)))
     return found
+
+
+def _cutoff_there(here: Request, there: Request, rise: int, headroom: bool) -> int:
+    """That of the space in which an operator lands, if it raises the level by at most `rise`."""
+    with_room = here.cutoff + max(rise, 0)
+    if here.is_truncated:
+        return with_room if headroom else here.cutoff
+    highest = there.rule.highest_level()
+    return with_room if highest is None else max(highest, here.cutoff)
 
 
 def _gauge_parts(operator: Operator | Matrix, matrices: Matrices) -> list[tuple[Operator, Matrices]]:

@@ -38,12 +38,15 @@ def count(
     [1, 0, 6, -8, 18, -30, 56]
     """
     fermions = integer(fermions, "the number of fermions", 0, MAX_MATRICES)
-    D, N = integer(D, "D", 0 if fermions else 1, MAX_MATRICES), integer(N, "N", 1)
+    D = integer(D, "D", 0 if fermions else 1, MAX_MATRICES)
+    N = integer(N, "N", 1)
     checked = species_weights(weights, D, fermions)
     if cutoff is None and D:
         raise ParameterError("give the cutoff, the highest level to count (--cutoff), or a sector's degrees")
-    if cutoff is None and (cutoff := sum(checked) * N * N) > MAX_BOXES:
-        raise TooLargeError(f"the fermions reach level {cutoff:,}, past the limit of {MAX_BOXES:,}; give a cutoff")
+    if cutoff is None:
+        cutoff = sum(checked) * N**2  # all fermions are filled
+        if cutoff > MAX_BOXES:
+            raise TooLargeError(f"the fermions reach level {cutoff:,}, past the limit of {MAX_BOXES:,}; give a cutoff")
     species = [(weight, I >= D) for I, weight in enumerate(checked)]
     top = integer(cutoff, "the cutoff", 0, MAX_BOXES)
     return level_counts(species, N, top, _is_special(group), _is_adjoint(irrep), -1 if signed else 1)
@@ -62,13 +65,17 @@ def count_degrees(
     >>> count_degrees((7, 7), N=14), count_degrees((4, 2), N=3, group="SU", fermions=1)
     (9142, 2)
     """
-    checked, N = integers(degrees, "a degree", 0, MAX_BOXES) or (0,), integer(N, "N", 1)
+    checked = integers(degrees, "a degree", 0, MAX_BOXES) or (0,)
+    N = integer(N, "N", 1)
     fermions = integer(fermions, "the number of fermions", 0, MAX_MATRICES)
     if fermions > len(checked):
         raise ParameterError(f"give a degree for each of the {fermions} fermions too, after those of the bosons")
     D = integer(len(checked) - fermions, "the number of bosonic degrees", 0, MAX_MATRICES)
-    special, adjoint = _is_special(group), _is_adjoint(irrep)
-    fermionic, traceless = (False,) * D + (True,) * fermions + (False,), (special,) * len(checked) + (True,)
+    special = _is_special(group)
+    adjoint = _is_adjoint(irrep)
+    # The last species is the probe: a traceless boson, with one quantum in the adjoint sector.
+    fermionic = (False,) * D + (True,) * fermions + (False,)
+    traceless = (special,) * len(checked) + (True,)
     try:
         return int(cell_dimensions(np.array([[*checked, adjoint]]), fermionic, N, traceless)[0])
     except TooLargeError:
@@ -86,7 +93,8 @@ def budget(D: Integer, N: Integer, states: Integer = 10**6, *, group: str = "U")
     >>> budget(2, 3)
     27
     """
-    D, states = integer(D, "D", 1, MAX_MATRICES), integer(states, "the number of states", 2, 10**18)
+    D = integer(D, "D", 1, MAX_MATRICES)
+    states = integer(states, "the number of states", 2, 10**18)
     return cutoff_within(states, D, integer(N, "N", 1), choice(group, "the group", GROUPS))
 
 

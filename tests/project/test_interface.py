@@ -9,7 +9,7 @@ from running import ROOT, python
 
 import sage_schur as ss
 from sage_schur.cli.arguments import COMMANDS
-from sage_schur.space.options import OPTIONS
+from sage_schur.space.options import OPTIONS, given_options
 
 SOLVERS = "System spectrum converge evolve thermal correlator spectral_function sweep".split()
 FUNCTIONS = [name for name in ss.__all__ if inspect.isfunction(getattr(ss, name))] + ["System", "Space"]
@@ -28,6 +28,10 @@ def test_every_argument_has_a_real_type_and_an_explanation(name):
     assert [a.name for a in arguments if str(a.annotation) in ("Any", "typing.Any") or a.name == "options"] == []
     prose = function.__doc__.partition(">>>")[0]
     assert [a.name for a in arguments if not re.search(rf"\b{a.name}\b", prose)] == []
+
+
+def test_the_options_that_are_taken_are_those_that_are_typed_and_explained():
+    assert list(inspect.signature(given_options).parameters) == list(OPTIONS)
 
 
 @pytest.mark.parametrize("name", SOLVERS)

@@ -1,6 +1,8 @@
 """The rules of docs/architecture.md, read off the source."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -10,6 +12,12 @@ LAYERS = (
     "errors support young recoupling operators language models flavour lattice groups cosets solvers basis labels "
     "multiplets space cluster free_fermions physics sweeps checks storage plotting cli"
 ).split()
+ENGINE_NAMES = ("lattice", "cosets", "multiplets")
+ENGINE_PACKAGES = r"sage_schur\.(labels|lattice|multiplets|recoupling)\b"  # the cosets' SymbolicMatrix is public
+OF_LABELS = {"cells", "cell_sizes", "cell_numbers", "census", "constraints", "penalties"}
+BASES = "space|basis|sector|part"
+# The cross-checks compare the engines, and the command `element` is the cosets' own.
+OF_ONE_ENGINE = {"sage_schur.checks", "sage_schur.cli.counting"}
 NOT_PRIVATE = {"_replace", "_asdict", "_fields", "_make", "_exit", "_cache"}  # of named tuples, os and Numba
 
 
@@ -56,6 +64,41 @@ def foreign_private_names(module, text):
     used = {node.attr for node in attributes} - defined
     used |= {name.split(".")[-1] for name in imported(module, text) if name.startswith("sage_schur.")}
     return sorted(filter(is_private, used))
+
+
+def knowledge_of_a_basis(module, text):
+    """The engines that a module names, their packages that it imports, and what it reads of the labels' layout."""
+    nodes = list(ast.walk(ast.parse(text)))
+    found = [node.value for node in nodes if isinstance(node, ast.Constant) and node.value in ENGINE_NAMES]
+    found += [name for name in imported(module, text) if re.match(ENGINE_PACKAGES, name)]
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and node.attr in OF_LABELS and ast.unparse(node.value) != "self":
+            is_spreadsheet = module.startswith("sage_schur.sweeps.") and not re.search(BASES, ast.unparse(node.value))
+            if not is_spreadsheet:
+                found.append(ast.unparse(node))
+    return found
+
+
+def test_only_the_list_of_engines_knows_a_basis():
+    above = [pair for pair in sources() if LAYERS.index(pair[0].split(".")[1]) >= LAYERS.index("space")]
+    found = {module: knowledge_of_a_basis(module, text) for module, text in above}
+    assert found.pop("sage_schur.space.engines")
+    assert {module: names for module, names in found.items() if names and module not in OF_ONE_ENGINE} == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    ['engine == "lattice"', "from ..labels.basis import KEY", "from .. import multiplets", "space.basis.cells"],
+)
+def test_every_way_to_know_a_basis_is_seen(line):
+    assert knowledge_of_a_basis("sage_schur.sweeps.job", line)
+
+
+def test_the_modules_of_a_space_import_each_other_one_way():
+    own = {module: text for module, text in sources() if module.split(".")[1] in ("basis", "labels", "space")}
+    graph = {module: {name.rpartition(".")[0] for name in imported(module, text)} for module, text in own.items()}
+    order = list(TopologicalSorter(graph).static_order())  # which refuses a cycle
+    assert order.index("sage_schur.space.system") < order.index("sage_schur.space.channels")
 
 
 def test_imports_run_one_way():

@@ -20,6 +20,7 @@ SAMPLED = {"log_z", "energy", "entropy", "heat_capacity"}
 def _small_cutoffs():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ss.TruncationWarning)
+        warnings.filterwarnings("ignore", "this matrix acts on")  # the first release gave it in silence
         yield
 
 
