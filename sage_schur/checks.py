@@ -1,7 +1,11 @@
-"""Cross-checks between GAP, Sage and the two engines, for users to run on their own installation."""
+"""Cross-checks between GAP, Sage and the engines, for users to run on their own installation.
+
+To add one, write a function of the number of boxes that yields a truth value for each case that it compares, and
+put `@_check("what: this against that")` above it. The checks run, and are listed, in the order of this file.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple
 
@@ -24,25 +28,69 @@ from .young.molien import restriction_multiplicities
 from .young.necklaces import classes_of
 from .young.shapes import dimension, partitions
 
-_TOLERANCE = 1e-10
+_LARGEST_DIFFERENCE = 1e-10  # between two floating results, beside the largest entry or 1
 _MAX_BOXES = 12
 _MAX_MIXED_BOXES = 5  # three species have far more labels than two
 _MAX_ALGEBRA_BOXES = 6  # GAP multiplies whole classes, whose sizes grow as n!
 
 
 class Check(NamedTuple):
+    """The outcome of one cross-check."""
+
     name: str
     passed: bool
 
 
+_Cases = Callable[[int], Iterable[bool]]
+_CHECKS: dict[str, _Cases] = {}
+
+
+def check(boxes: Integer = 6) -> list[Check]:
+    """Run every cross-check on shapes of up to `boxes` boxes. Each result has a `name` and `passed`.
+
+    >>> all(result.passed for result in check(3))
+    True
+    """
+    boxes = integer(boxes, "the number of boxes", 2, _MAX_BOXES)
+    results = []
+    with progress("checks") as report:
+        for name, cases in _CHECKS.items():
+            results.append(Check(name, _passes(cases, boxes)))
+            report(len(results) / len(_CHECKS))
+    return results
+
+
+def _passes(cases: _Cases, boxes: int) -> bool:
+    """A check that compared nothing has not passed."""
+    try:
+        outcomes = list(cases(boxes))
+    except ArithmeticError:  # the engines' own consistency tests
+        return False
+    return bool(outcomes) and all(outcomes)
+
+
+def _check(name: str) -> Callable[[_Cases], _Cases]:
+    """A decorator that adds a check under this name."""
+
+    def register(cases: _Cases) -> _Cases:
+        if name in _CHECKS:
+            raise ValueError(f"two checks are called {name!r}")
+        _CHECKS[name] = cases
+        return cases
+
+    return register
+
+
 def _splits(boxes: int) -> Iterator[tuple[int, int]]:
+    """The degrees of two matrices, n₁ ≥ n₂ ≥ 1, with at most so many boxes in all."""
     return ((n - m, m) for n in range(2, boxes + 1) for m in range(1, n // 2 + 1))
 
 
 def _close(found: Any, expected: Any) -> bool:
-    return bool(abs(found - expected).max() <= _TOLERANCE * max(1, abs(expected).max()))
+    return bool(abs(found - expected).max() <= _LARGEST_DIFFERENCE * max(1, abs(expected).max()))
 
 
+@_check("character tables: GAP against Sage")
 def _tables_gap_and_sage(boxes: int) -> Iterator[bool]:
     functions = sage().SymmetricFunctions(sage().QQ)
     for n in range(1, boxes + 1):
@@ -52,29 +100,36 @@ def _tables_gap_and_sage(boxes: int) -> Iterator[bool]:
         yield gap.call("CharacterTable", n).sage() == expected == gap.character_table(n).tolist()
 
 
+@_check("character tables: GAP against the lattice")
 def _tables_gap_and_lattice(boxes: int) -> Iterator[bool]:
     return (_close(characters(n).table, gap.character_table(n)) for n in range(1, boxes + 1))
 
 
+@_check("restricted characters: traces give the ordinary ones")
 def _restricted_traces(boxes: int) -> Iterator[bool]:
     for degrees in _splits(boxes):
-        table, shapes = characters(degrees), list(partitions(sum(degrees), boxes))
+        table = characters(degrees)
+        shapes = list(partitions(sum(degrees), boxes))
         traces = np.array([[label.R == R and label.a == label.b for label in table.labels] for R in shapes])
         types = [shapes.index(tuple(map(len, c.words))) for c in table.classes]
         yield _close(traces @ table.table, gap.character_table(sum(degrees))[:, types])
 
 
+@_check("restricted characters: both orthogonality relations")
 def _restricted_orthogonality(boxes: int) -> Iterator[bool]:
     for degrees, fermions in product(_splits(boxes), range(3)):
         table = characters(degrees, fermions=fermions)
         rows = np.sqrt([dimension(label.R) / dimension(*label.r) for label in table.labels])
-        unitary = rows[:, None] * table.table * np.sqrt([c.size / math.factorial(sum(degrees)) for c in table.classes])
+        columns = np.sqrt([c.size / math.factorial(sum(degrees)) for c in table.classes])
+        unitary = rows[:, None] * table.table * columns
         yield _close(unitary @ unitary.T, np.eye(len(rows))) and _close(unitary.T @ unitary, np.eye(len(rows)))
 
 
+@_check("restriction multiplicities: GAP against Littlewood-Richardson")
 def _multiplicities(boxes: int) -> Iterator[bool]:
     for degrees in _splits(boxes):
-        n, found = sum(degrees), gap.call("RestrictionMultiplicities", *degrees).sage()
+        n = sum(degrees)
+        found = gap.call("RestrictionMultiplicities", *degrees).sage()
         by_gap = {
             (R, (r1, r2)): m
             for R, plane in zip(partitions(n, n), found)
@@ -83,9 +138,11 @@ def _multiplicities(boxes: int) -> Iterator[bool]:
             if m
         }
         by_sage = {(R, r): m for r, terms in restriction_multiplicities(degrees, n) for R, m in terms.items()}
-        yield by_gap == by_sage == {(R, r): m for R, r, m, _ in cell_basis(degrees, (False, False), n).blocks()}
+        in_the_basis = {(R, r): m for R, r, m, _ in cell_basis(degrees, (False, False), n).blocks()}
+        yield by_gap == by_sage == in_the_basis
 
 
+@_check("counts: power sums against Littlewood-Richardson")
 def _counts(boxes: int) -> Iterator[bool]:
     for D, N in (2, 2), (2, 3), (3, 3):
         top = min(boxes, 14 - 2 * D)
@@ -94,6 +151,7 @@ def _counts(boxes: int) -> Iterator[bool]:
         yield np.bincount(cells.sum(axis=1), by_degrees).tolist() == unitary_counts(D, N, top)
 
 
+@_check("restricted class sizes against GAP")
 def _class_sizes(boxes: int) -> Iterator[bool]:
     for degrees in _splits(boxes):
         classes = classes_of(degrees)
@@ -101,6 +159,7 @@ def _class_sizes(boxes: int) -> Iterator[bool]:
         yield sizes == [c.size for c in classes] and sum(sizes) == math.factorial(sum(degrees))
 
 
+@_check(f"structure constants against GAP (to {_MAX_ALGEBRA_BOXES} boxes)")
 def _structure_constants(boxes: int) -> Iterator[bool]:
     most = min(boxes, _MAX_ALGEBRA_BOXES)
     for degrees in [*((n,) for n in range(1, most + 1)), *_splits(most)]:
@@ -108,6 +167,7 @@ def _structure_constants(boxes: int) -> Iterator[bool]:
         yield structure_constants(degrees).tolist() == expected.sage()
 
 
+@_check("double cosets against GAP's general algorithm")
 def _double_cosets(boxes: int) -> Iterator[bool]:
     for p in range(1, boxes + 1):
         for n, m in combinations_with_replacement(range(max(0, p - 3), p + 1), 2):
@@ -115,9 +175,10 @@ def _double_cosets(boxes: int) -> Iterator[bool]:
             yield sizes == gap.call("GenericDoubleCosetSizes", p, n, m).sage()
 
 
-def _engines(
+def _engines_agree(
     operator: str | Operator, D: int, cutoff: int, frequency: Numbers = "5/4", **options: Any
 ) -> Iterator[bool]:
+    """Entry by entry, at a rank that leaves out shapes and at one that keeps all."""
     for N in (2, cutoff + 1):
         space = Space(D, N, cutoff, frequency=frequency, **options)
         lattice = TruncatedOperator(operator, space, engine="lattice").sparse(physical=False)
@@ -125,47 +186,25 @@ def _engines(
         yield _close(lattice, cosets) and abs(lattice).max() > 0
 
 
+@_check("engine against engine: one matrix")
+def _engines_with_one_matrix(boxes: int) -> Iterator[bool]:
+    return _engines_agree("tr(X^4) + tr(X*P*X*P) + tr(X^2)*tr(A)", 1, boxes)
+
+
+@_check("engine against engine: two matrices")
+def _engines_with_two_matrices(boxes: int) -> Iterator[bool]:
+    return _engines_agree("tr([X1,X2]^2) + tr(X1*P2*Ad2)", 2, boxes)
+
+
+@_check("engine against engine: fermions")
 def _engines_with_fermions(boxes: int) -> Iterator[bool]:
     yukawa = tr(Psid(1) * X() * Psi(1)) + tr(Psi(1) * P() * Psi(1))
     odd = tr(Psid(1) ** 3) + tr(Psi(1) * Psid(2) * Psid(1)) + tr(Psi(2)) * tr(Psid(1) * Psid(2))
-    yield from _engines(yukawa + tr(Psid(1) * X() ** 2), 1, boxes, fermions=1)
-    yield from _engines(odd + tr((Psi(1) * Psid(2)) ** 2), 0, boxes, fermions=2, frequency=1)
+    yield from _engines_agree(yukawa + tr(Psid(1) * X() ** 2), 1, boxes, fermions=1)
+    yield from _engines_agree(odd + tr((Psi(1) * Psid(2)) ** 2), 0, boxes, fermions=2, frequency=1)
 
 
+@_check(f"engine against engine: SU(N), unequal frequencies (to {_MAX_MIXED_BOXES} boxes)")
 def _engines_with_traceless_letters(boxes: int) -> Iterator[bool]:
     operator = tr(X(1) ** 2 * P(2)) + tr(Psid() * X(2) * Psi())
-    return _engines(operator, 2, min(boxes, _MAX_MIXED_BOXES), fermions=1, group="SU", frequency=(2, 3))
-
-
-_CHECKS: dict[str, Callable[[int], Iterator[bool]]] = {
-    "character tables: GAP against Sage": _tables_gap_and_sage,
-    "character tables: GAP against the lattice": _tables_gap_and_lattice,
-    "restricted characters: traces give the ordinary ones": _restricted_traces,
-    "restricted characters: both orthogonality relations": _restricted_orthogonality,
-    "restriction multiplicities: GAP against Littlewood-Richardson": _multiplicities,
-    "counts: power sums against Littlewood-Richardson": _counts,
-    "restricted class sizes against GAP": _class_sizes,
-    f"structure constants against GAP (to {_MAX_ALGEBRA_BOXES} boxes)": _structure_constants,
-    "double cosets against GAP's general algorithm": _double_cosets,
-    "engine against engine: one matrix": lambda n: _engines("tr(X^4) + tr(X*P*X*P) + tr(X^2)*tr(A)", 1, n),
-    "engine against engine: two matrices": lambda n: _engines("tr([X1,X2]^2) + tr(X1*P2*Ad2)", 2, n),
-    "engine against engine: fermions": _engines_with_fermions,
-    f"engine against engine: SU(N), unequal frequencies (to {_MAX_MIXED_BOXES} boxes)": _engines_with_traceless_letters,
-}
-
-
-def check(boxes: Integer = 6) -> list[Check]:
-    """Run every cross-check on shapes of up to `boxes` boxes. Each result has a `name` and `passed`.
-
-    >>> all(result.passed for result in check(3))
-    True
-    """
-    boxes, results = integer(boxes, "the number of boxes", 2, _MAX_BOXES), []
-    with progress("checks") as report:
-        for name, cases in _CHECKS.items():
-            try:
-                results.append(Check(name, all(cases(boxes))))
-            except ArithmeticError:  # the engines' own consistency tests
-                results.append(Check(name, False))
-            report(len(results) / len(_CHECKS))
-    return results
+    return _engines_agree(operator, 2, min(boxes, _MAX_MIXED_BOXES), fermions=1, group="SU", frequency=(2, 3))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -17,17 +17,23 @@ from ..support.cache import cached_arrays
 from ..support.numbers import Array
 from ..young.cell_basis import Label
 from ..young.necklaces import classes_of
-from ..young.shapes import partitions
+from ..young.shapes import Shape, partitions
 from .character_sums import Polynomials, character_sums
-from .contraction import Between, Degrees, Part, adjoint_part, weights
+from .contraction import Between, Degrees, Laurent, Part, Tau, adjoint_part, weights
 
 
 class Characters:
-    """The labels of a cell with no empty species, and their characters as √squares[i] × table[i, class]."""
+    """The labels of a cell with no empty species, and their characters as √squares[i] × table[i, class].
+
+    The shapes have at most `rows` rows. With `only`, it holds that one label.
+    """
 
     def __init__(self, degrees: Degrees, fermions: int, rows: int, only: Label | None = None) -> None:
-        self.degrees, self.fermions, self.rows, self._only = degrees, fermions, max(1, min(rows, sum(degrees))), only
-        self._is_ordinary = len(degrees) == 1 and not fermions
+        self.degrees = degrees
+        self.fermions = fermions
+        self.rows = max(1, min(rows, sum(degrees)))
+        self._only = only
+        self._is_ordinary = len(degrees) == 1 and not fermions  # then GAP gives the table, in integers
         self.is_exact = self._is_ordinary or sum(degrees) <= EXACT_BOXES
 
     @cached_property
@@ -38,9 +44,11 @@ class Characters:
 
     @property
     def labels(self) -> list[Label]:
+        """One for each row of the table."""
         return [self._only] if self._only else self._all_labels
 
     def has(self, label: Label) -> bool:
+        """Whether the cell has this label."""
         return label in self._all_labels
 
     def _chosen(self) -> list[int] | slice:
@@ -48,6 +56,7 @@ class Characters:
 
     @cached_property
     def table(self) -> Array:
+        """Integers if it `is_exact`, and else floats. The columns follow `classes_of`."""
         n = sum(self.degrees)
         if self._is_ordinary:
             if self._only:
@@ -60,12 +69,15 @@ class Characters:
 
     @cached_property
     def squares(self) -> list[Fraction]:
+        """The q of each row."""
         if self._is_ordinary or not self.is_exact:
             return [Fraction(1)] * len(self.labels)
-        return list(np.array(exact_table(self.degrees, self.rows, self.fermions)[1], object)[self._chosen()])
+        _, squares = exact_table(self.degrees, self.rows, self.fermions)
+        return list(np.array(squares, object)[self._chosen()])
 
     def key(self) -> tuple:
-        return self.rows, self._only and tuple(self._only)
+        """What a cached block depends on, besides the degrees."""
+        return self.rows, None if self._only is None else tuple(self._only)
 
 
 @dataclass(frozen=True)
@@ -80,7 +92,13 @@ class Block:
     polynomials: Polynomials
     expands_bra: bool
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the numerators are integers, and not floats."""
+        return bool(self.polynomials.numerators.dtype == object)
+
     def arrays(self) -> dict[str, Array]:
+        """The block as plain arrays, for a file or the cache."""
         numerators, denominator, lowest_power = self.polynomials
         return {
             "pairs": np.array([self.bra_rows, self.ket_rows], np.int32),
@@ -90,30 +108,37 @@ class Block:
 
     @staticmethod
     def from_arrays(arrays: dict[str, Array]) -> Block:
+        """The inverse of `arrays`."""
         denominator, lowest_power, expands_bra = unpack_numbers(arrays["constants"])
         polynomials = Polynomials(unpack_numbers(arrays["numerators"]), denominator, lowest_power)
         return Block(arrays["pairs"][0], arrays["pairs"][1], polynomials, bool(expands_bra))
 
     def transposed(self) -> Block:
+        """The block of the adjoint part."""
         return Block(self.ket_rows, self.bra_rows, self.polynomials, not self.expands_bra)
 
 
 def block_of(part: Part, degrees: Between, bra: Characters, ket: Characters) -> Block:
-    """Expand whichever side has fewer cosets. Expanding the ket is expanding the bra of the adjoint."""
+    """The block of a part between two cells, from the cache on disk if it is there.
+
+    It expands whichever side has fewer cosets. Expanding the ket is expanding the bra of the adjoint.
+    """
     if (sum(degrees.bra), degrees.bra) > (sum(degrees.ket), degrees.ket):  # the two share one computation
         return block_of(adjoint_part(part), degrees.reversed(), ket, bra).transposed()
 
     def compute() -> dict[str, Array]:
-        forward, backward = weights(part, degrees), weights(adjoint_part(part), degrees.reversed())
-        costs = [sum(tau.coset_count(side) for tau in w) for side, w in zip(degrees[:2], (forward, backward))]
-        if costs[1] < costs[0]:
+        forward = weights(part, degrees)
+        backward = weights(adjoint_part(part), degrees.reversed())
+        bra_cosets = sum(tau.coset_count(degrees.bra) for tau in forward)
+        ket_cosets = sum(tau.coset_count(degrees.ket) for tau in backward)
+        if ket_cosets < bra_cosets:
             return _expand_bra(backward, degrees.reversed(), ket, bra).transposed().arrays()
         return _expand_bra(forward, degrees, bra, ket).arrays()
 
     return Block.from_arrays(cached_arrays("block", (part, tuple(degrees), bra.key(), ket.key()), compute))
 
 
-def _expand_bra(taus: dict, degrees: Between, bra: Characters, ket: Characters) -> Block:
+def _expand_bra(taus: Mapping[Tau, Laurent], degrees: Between, bra: Characters, ket: Characters) -> Block:
     pairs = _possible_pairs(taus, spread(bra.labels, degrees.bra), spread(ket.labels, degrees.ket))
     if not pairs.nnz:
         return Block(np.zeros(0, int), np.zeros(0, int), Polynomials(np.zeros((0, 1), object), 1, 0), True)
@@ -123,26 +148,38 @@ def _expand_bra(taus: dict, degrees: Between, bra: Characters, ket: Characters) 
     return Block(pairs.indices[kept], kets[kept], sums._replace(numerators=sums.numerators[kept]), True)
 
 
-def _possible_pairs(taus: dict, bra: Sequence[Label], ket: Sequence[Label]) -> sp.csr_array:
+def _possible_pairs(taus: Mapping[Tau, Laurent], bras: Sequence[Label], kets: Sequence[Label]) -> sp.csr_array:
     """Kets (rows) and bras (columns) that can have an entry.
 
     The spectators of τ form a shape inside both R and S, and likewise for each species. So R has no more boxes
     outside S than the bra has active slots. This sharpens the rule that both fit in n + n_A boxes.
     """
-    possible = np.full((len(ket), len(bra)), bool(taus))
-    limits = [max((sum(tau.bra) for tau in taus), default=0)]
-    if len(bra[0].r) > 1:
-        limits += [max((tau.bra[I] for tau in taus), default=0) for I in range(len(bra[0].r))]
-    for j, limit in enumerate(limits):
-        shapes = [[(label.R, *label.r)[j] for label in labels] for labels in (ket, bra)]
-        boxes = {box: k for k, box in enumerate({b for side in shapes for s in set(side) for b in _boxes(s)})}
-        filled = [np.zeros((len(side), len(boxes)), np.float32) for side in shapes]
-        for side, matrix in zip(shapes, filled):
-            for row, shape in zip(matrix, side):
-                row[[boxes[box] for box in _boxes(shape)]] = 1
-        possible &= filled[0] @ filled[1].T >= sum(shapes[1][0]) - limit
+    if not taus:
+        return sp.csr_array((len(kets), len(bras)), dtype=bool)
+    active = max(sum(tau.bra) for tau in taus)
+    possible = _boxes_outside([bra.R for bra in bras], [ket.R for ket in kets]) <= active
+    species = len(bras[0].r)
+    if species > 1:
+        for I in range(species):
+            active = max(tau.bra[I] for tau in taus)
+            possible &= _boxes_outside([bra.r[I] for bra in bras], [ket.r[I] for ket in kets]) <= active
     return sp.csr_array(possible)
 
 
-def _boxes(shape: tuple[int, ...]) -> list[tuple[int, int]]:
+def _boxes_outside(bras: Sequence[Shape], kets: Sequence[Shape]) -> Array:
+    """[j, i] is the number of boxes of bras[i] that kets[j] lacks. The bras all have one size."""
+    boxes = {box for shape in {*bras, *kets} for box in _boxes(shape)}
+    number = {box: k for k, box in enumerate(boxes)}
+
+    def occupation(shapes: Sequence[Shape]) -> Array:
+        matrix = np.zeros((len(shapes), len(boxes)), np.float32)
+        for row, shape in zip(matrix, shapes):
+            row[[number[box] for box in _boxes(shape)]] = 1
+        return matrix
+
+    shared = occupation(kets) @ occupation(bras).T
+    return np.subtract(sum(bras[0]), shared, out=shared)
+
+
+def _boxes(shape: Shape) -> list[tuple[int, int]]:
     return [(row, column) for row, length in enumerate(shape) for column in range(length)]

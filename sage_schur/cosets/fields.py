@@ -26,10 +26,14 @@ def _frequency_names(D: int) -> list[str]:
 
 def _monomial_fields(monomial: Scalar, D: int) -> Fields:
     """A number times powers of the roots of the frequencies, which the expression language cannot spell."""
-    names, powers = _frequency_names(D), dict(monomial.items()[0][0])
-    common, *each = (
-        2 * powers.get(("name", name), 0) + powers.get(("root", Scalar.named(name).items()), 0) for name in names
-    )
+    names = _frequency_names(D)
+    ((factors, _),) = monomial.items()
+    powers = dict(factors)
+
+    def power_of_root(name: str) -> int:
+        return 2 * powers.get(("name", name), 0) + powers.get(("root", Scalar.named(name).items()), 0)
+
+    common, *each = map(power_of_root, names)
     rest = monomial.substitute(dict.fromkeys(names, ONE))
     return {"factor": Plain().scalar(rest), "root_frequency_power": common, "root_frequency_powers": each}
 
@@ -43,6 +47,7 @@ def _monomial(fields: Fields, D: int) -> Scalar:
 
 
 def to_fields(matrix: SymbolicMatrix) -> Fields:
+    """The keyword arguments from which `from_fields` makes the matrix again."""
     number = {degrees: j for j, degrees in enumerate(matrix.cells)}
     cells = [
         {
@@ -82,15 +87,19 @@ def from_fields(
     group: str = "U",
     **more: Any,
 ) -> SymbolicMatrix:
-    """`more` holds the other fields of `Written`."""
-    by_degrees, degrees = {}, {}
+    """The matrix that `to_fields` described, in any format. `more` holds the other fields of `Written`."""
+    by_degrees = {}
+    degrees = {}  # by the cell's number
     for fields in cells:
         cell = Cell(list(map(as_label, fields["labels"])), list(map(Fraction, fields["squares"])))
-        degrees[fields["number"]] = tuple(fields.get("degrees") or cell.labels[0].degrees)
-        by_degrees[degrees[fields["number"]]] = cell
+        number = fields["number"]
+        degrees[number] = tuple(fields.get("degrees") or cell.labels[0].degrees)
+        by_degrees[degrees[number]] = cell
     read = []
     for fields in pieces:
-        block, bra, ket = Block.from_arrays(fields["block"]), degrees[fields["bra"]], degrees[fields["ket"]]
+        block = Block.from_arrays(fields["block"])
+        bra = degrees[fields["bra"]]
+        ket = degrees[fields["ket"]]
         for side, places in ((bra, block.bra_rows), (ket, block.ket_rows)):
             inside = np.isin(places, range(len(by_degrees[side].labels))).all()
             if len(places) != len(block.polynomials.numerators) or not inside:
@@ -99,5 +108,6 @@ def from_fields(
         read.append(Piece(factor, bra, ket, block))
     more = {name: tuple(value) if isinstance(value, list) else value for name, value in more.items()}
     if more.get("rotations"):
-        more["rotations"] = more["rotations"][0], {(I, J): text for I, J, text in more["rotations"][1]}
+        count, planes = more["rotations"]
+        more["rotations"] = count, {(I, J): text for I, J, text in planes}
     return SymbolicMatrix(Written(operator, D, defaults, **more), cutoff, rows, by_degrees, read, group)

@@ -1,7 +1,8 @@
-"""Run the paper's algorithm on a set of cells."""
+"""Run the paper's algorithm: on a set of cells, on all cells up to a cutoff, or for one matrix element."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..young.cell_rule import CellRule, distinct_rows, species_weights
 from ..young.counting import cell_dimensions
 from ..young.shapes import MAX_BOXES
 from .blocks import Characters, block_of
-from .contraction import Parts
+from .contraction import Degrees, Parts
 from .matrix import (
     DEFAULT_FREQUENCY,
     Cell,
@@ -61,13 +62,16 @@ def _too_large(job: str, needed: float, limit: float, cure: str = "") -> TooLarg
     )
 
 
-def require_room(cells: Array, rows: int, max_memory: Number | None) -> None:
+def _require_room(cells: Array, rows: int, max_memory: Number | None) -> None:
     """Refuse the cells unless their tables fit. The small ones are weighed first, so a refusal is quick."""
-    boxes, limit = cells.sum(axis=1), memory_limit(max_memory)
+    boxes = cells.sum(axis=1)
+    limit = memory_limit(max_memory)
     require_table(int(boxes.max(initial=0)))
     for most in np.unique(boxes).tolist():
-        if (needed := _needed_memory(cells[boxes <= most], rows)) > limit:
-            raise _too_large(f"a space with {boxes.max()} boxes", needed, limit, f"stay below {most} boxes, or ")
+        needed = _needed_memory(cells[boxes <= most], rows)
+        if needed > limit:
+            cure = f"stay below {most} boxes, or " if most > boxes.min() else ""
+            raise _too_large(f"a space with {boxes.max()} boxes", needed, limit, cure)
 
 
 def build_matrix(
@@ -84,31 +88,36 @@ def build_matrix(
     if fermions_of(written) != fermions:
         written = written._replace(fermions=tuple(f"psi{k + 1}" for k in range(fermions)))
     written = written._replace(D=len(fermionic) - fermions)
-    require_room(cells, rows, max_memory)
+    _require_room(cells, rows, max_memory)
     parts = Parts(for_group(written.operator, group), written.D, fermions)
-    shared = cache(lambda degrees, fermions: Characters(degrees, fermions, rows))
+
+    @cache  # cells that differ only by empty species share a table
+    def shared(degrees: Degrees, fermions: int) -> Characters:
+        return Characters(degrees, fermions, rows)
+
     characters = {degrees: shared(*occupied(degrees, fermions)) for degrees in map(tuple, cells.tolist())}
-    filled = {degrees for degrees, cell in characters.items() if cell.labels}
-    jobs = [
-        (bra, ket)
-        for ket in characters
-        if ket in filled
-        for bra in map(tuple, (np.array(parts.shifts).reshape(-1, len(ket)) + ket).tolist())
-        if bra in filled
-    ]
-    jobs.sort(key=lambda job: max(map(sum, job)))
-    work = np.cumsum([len(characters[bra].labels) * len(characters[ket].labels) + 1000 for bra, ket in jobs])
-    pieces, shared_block = [], cache(block_of)
-    with progress("character sums") as report:
-        for done, (bra, ket) in zip(work, jobs):
-            degrees, factors = parts.between(bra, ket)
-            for part, factor in factors.items():
-                pieces.append(Piece(factor, bra, ket, shared_block(part, degrees, characters[bra], characters[ket])))
-            report(done / work[-1])
+    pieces = _pieces(parts, {degrees: cell for degrees, cell in characters.items() if cell.labels})
     found = {degrees: Cell(spread(cell.labels, degrees), cell.squares) for degrees, cell in characters.items()}
     if cutoff is None:
         cutoff = int((cells @ (written.weights or (1,) * len(fermionic))).max(initial=0))
     return SymbolicMatrix(written, cutoff, rows, found, pieces, group)
+
+
+def _pieces(parts: Parts, characters: Mapping[Degrees, Characters]) -> list[Piece]:
+    """The blocks of all parts between these cells, the smallest first."""
+    neighbours = [(tuple(map(add, ket, shift)), ket) for ket in characters for shift in parts.shifts]
+    joined = [(bra, ket) for bra, ket in neighbours if bra in characters]
+    joined.sort(key=lambda cells: max(map(sum, cells)))
+    work = np.cumsum([len(characters[bra].labels) * len(characters[ket].labels) + 1000 for bra, ket in joined])
+    shared_block = cache(block_of)
+    pieces = []
+    with progress("character sums") as report:
+        for done, (bra, ket) in zip(work, joined):
+            degrees, factors = parts.between(bra, ket)
+            for part, factor in factors.items():
+                pieces.append(Piece(factor, bra, ket, shared_block(part, degrees, characters[bra], characters[ket])))
+            report(done / work[-1])
+    return pieces
 
 
 def _cells_up_to(rule: CellRule, cutoff: int, rows: int, max_memory: Number | None) -> Array:
@@ -116,10 +125,14 @@ def _cells_up_to(rule: CellRule, cutoff: int, rows: int, max_memory: Number | No
     limit = memory_limit(max_memory)
     for level in range(cutoff + 1):
         cells = rule.cells(level, _MAX_CELLS)
-        if cells.sum(axis=1).max() > MAX_TABLE_BOXES:
-            require_table(max(cutoff // max(1, min(rule.weights)), int(cells.sum(axis=1).max())))
-        if (needed := _needed_memory(cells, rows)) > limit:
-            raise _too_large(f"cutoff {cutoff}", needed, limit, f"cutoff {level - 1} would fit, or " * (level > 0))
+        boxes = int(cells.sum(axis=1).max())
+        if boxes > MAX_TABLE_BOXES:
+            boxes_at_cutoff = cutoff // max(1, min(rule.weights))
+            require_table(max(boxes_at_cutoff, boxes))
+        needed = _needed_memory(cells, rows)
+        if needed > limit:
+            cure = f"cutoff {level - 1} would fit, or " if level else ""
+            raise _too_large(f"cutoff {cutoff}", needed, limit, cure)
     return cells
 
 
@@ -146,8 +159,10 @@ def symbolic_matrix(
     >>> symbolic_matrix("tr(X^2)", 2, group="SU").entry([], [])
     N^2 - 1
     """
-    written, cutoff = read_hamiltonian(operator, D), integer(cutoff, "the cutoff", 0, MAX_BOXES)
-    group, fermionic = choice(group, "the group", GROUPS), (False,) * written.D + (True,) * fermions_of(written)
+    written = read_hamiltonian(operator, D)
+    cutoff = integer(cutoff, "the cutoff", 0, MAX_BOXES)
+    group = choice(group, "the group", GROUPS)
+    fermionic = (False,) * written.D + (True,) * fermions_of(written)
     if weights is not None:
         written = written._replace(weights=species_weights(weights, written.D, sum(fermionic)))
     weights = written.weights or (1,) * len(fermionic)
@@ -155,14 +170,15 @@ def symbolic_matrix(
         ones = ",".join("1" * len(weights))
         raise ParameterError(f"with a weight of 0 the number of labels grows with N; give max_N, or weights='{ones}'")
     rows = MAX_BOXES if max_N is None else integer(max_N, "max_N", 1)
-    rule = CellRule(weights, caps=tuple(cutoff // weight if weight else min(rows**2, MAX_BOXES) for weight in weights))
-    cells = _cells_up_to(rule, cutoff, rows, max_memory)
+    caps = tuple(cutoff // weight if weight else min(rows**2, MAX_BOXES) for weight in weights)
+    cells = _cells_up_to(CellRule(weights, caps=caps), cutoff, rows, max_memory)
     if all(weights):  # with rows for every box, the matrix serves every N
         rows = max(1, min(rows, int(cells.sum(axis=1).max())))
     return build_matrix(written, fermionic, cells, rows, group, max_memory, cutoff)
 
 
 def _one_row(label: Label, fermions: int) -> Characters:
+    """The characters of one label."""
     degrees, fermions = occupied(label.degrees, fermions)
     if len(degrees) == 1 and not fermions:
         require_table(sum(label.R))
@@ -172,7 +188,7 @@ def _one_row(label: Label, fermions: int) -> Characters:
     short = label._replace(r=tuple(filter(None, label.r)) or ((),))
     row = Characters(degrees, fermions, len(label.R), short)
     if not row.has(short):
-        conjugated = ", or with its fermionic shapes conjugated," * bool(fermions)
+        conjugated = ", or with its fermionic shapes conjugated," if fermions else ""
         raise ParameterError(f"there is no label {label}: the multiplicity of r{conjugated} in R is too small")
     return row
 
@@ -199,26 +215,29 @@ def exact_element(
     group: str = "U",
 ) -> tuple[Scalar, bool]:
     """The element, and whether it is exact. Unless `complete`, parameters may stay free."""
-    labels = as_label(bra), as_label(ket)
-    written, valued, _ = _read(operator, len(labels[0].r), parameters, complete)
+    bra = as_label(bra)
+    ket = as_label(ket)
+    written, valued, _ = _read(operator, len(bra.r), parameters, complete)
     fermions = fermions_of(written)
-    D = len(labels[0].r) - fermions
-    if len(labels[1].r) != len(labels[0].r):
+    D = len(bra.r) - fermions
+    if len(ket.r) != len(bra.r):
         raise SpaceMismatchError("the bra and the ket are labels for different numbers of matrices")
     if written.D > D:
+        order = "; the fermions' shapes follow the bosons'" if fermions else ""
         raise ParameterError(
-            f'with {written.D + fermions} matrices a label is "R; r_1; …; r_D; a; b", as in "2; 1; 1; 0; 0" for two'
-            + "; the fermions' shapes follow the bosons'" * bool(fermions)
+            f'with {written.D + fermions} matrices a label is "R; r_1; …; r_D; a; b", '
+            f'as in "2; 1; 1; 0; 0" for two{order}'
         )
     omegas = for_each_boson(frequency_values(frequency), D)
     parts = Parts(for_group(valued, group), D, fermions)
-    rows = [_one_row(label, fermions) for label in labels]
-    degrees, factors = parts.between(labels[0].degrees, labels[1].degrees)
-    summands = [
-        factor * block_entry(block, 0, *(Cell(row.labels, row.squares) for row in rows))
-        for part, factor in factors.items()
-        if len((block := block_of(part, degrees, *rows)).bra_rows)
-    ]
+    rows = [_one_row(label, fermions) for label in (bra, ket)]
+    cells = [Cell(row.labels, row.squares) for row in rows]
+    degrees, factors = parts.between(bra.degrees, ket.degrees)
+    summands = []
+    for part, factor in factors.items():
+        block = block_of(part, degrees, *rows)
+        if len(block.bra_rows):  # it has one pair, or none
+            summands.append(block_entry(factor, block, 0, *cells))
     has_pi = complete and bool({"pi", "π"} & set(written.operator.parameters) - given_names(parameters))  # a float
     return Scalar.total(summands).substitute(omegas), all(row.is_exact for row in rows) and not has_pi
 

@@ -1,7 +1,7 @@
 """The centre of the group algebra and the centraliser algebra, in Sage's terms."""
 
 import math
-from itertools import permutations
+from itertools import groupby, permutations
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from ..young.shapes import as_shape, dimension, hook_product
 from .characters import LabelLike, as_degrees, characters
 from .polynomials import table_with
 from .tables import EXACT_BOXES, class_count
+
+_MAX_ALGEBRA_BOXES = 14  # beyond, rounding could move a structure constant to the wrong integer
+_FARTHEST_FROM_INTEGER = 0.01  # that a structure constant may come out
 
 
 def matrix_unit(label: LabelLike) -> Any:
@@ -65,21 +68,21 @@ def structure_constants(degrees: Integers) -> Array:
     """
     degrees = as_degrees(degrees)
     require_memory(32 * class_count(degrees) ** 3, f"the algebra at degrees {degrees}", "lower the degrees")
-    if sum(degrees) > 14:  # beyond, rounding could move a constant to the wrong integer
-        raise TooLargeError("structure constants are computed up to 14 boxes")
+    if sum(degrees) > _MAX_ALGEBRA_BOXES:
+        raise TooLargeError(f"structure constants are computed up to {_MAX_ALGEBRA_BOXES} boxes")
     table = characters(degrees)
     count = len(table.classes)
-    products = np.empty((count, count, len(table.labels)))
+    products = np.empty((count, count, len(table.labels)))  # [i, j, (R, r, a, c)], with the weight
     first = 0
-    for last, label in enumerate(table.labels, 1):
-        if last == len(table.labels) or table.labels[last][:2] != label[:2]:
-            m = label.a + 1
-            block = table.table[first:last].reshape(m, m, count)
-            weight = dimension(label.R) / dimension(*label.r) ** 2
-            products[:, :, first:last] = weight * np.einsum("abi,bcj->ijac", block, block).reshape(count, count, -1)
-            first = last
+    for (R, r), labels in groupby(table.labels, key=lambda label: (label.R, label.r)):
+        last = first + len(list(labels))
+        multiplicity = math.isqrt(last - first)
+        block = table.table[first:last].reshape(multiplicity, multiplicity, count)
+        weight = dimension(R) / dimension(*r) ** 2
+        products[:, :, first:last] = weight * np.einsum("abi,bcj->ijac", block, block).reshape(count, count, -1)
+        first = last
     sizes = np.array([c.size for c in table.classes], float)
     constants = products @ table.table * np.outer(sizes, sizes)[:, :, None] / math.factorial(sum(degrees))
-    if abs(constants - np.round(constants)).max() > 0.01:
+    if abs(constants - np.round(constants)).max() > _FARTHEST_FROM_INTEGER:
         raise ArithmeticError("the structure constants are not integers; please report this")
     return np.round(constants).astype(np.int64)

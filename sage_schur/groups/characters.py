@@ -11,6 +11,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,10 @@ from .tables import EXACT_BOXES, class_count, exact_table, floating_table, label
 
 LabelLike = Label | str | Iterable[Any]  # a label, its text "R; r_1; …; a; b", a tuple (R, r, a, b), or a shape
 
-MAX_CHARACTER_BOXES = 100  # so that norms stay within the range of a float
+_MAX_BOXES = 100  # so that norms stay within the range of a float
 _MAX_CLASSES = 2_000_000
+_MAX_SPECIES = 9  # a class spells each with one digit
+_MOST_CLASSES_MADE_EXACT = 1000  # unasked, since it is quick and leaves no rounding noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +54,15 @@ class CharacterTable:
         >>> characters((2, 1)).value("2,1; 2; 1; 0; 0", "112")
         -0.5
         """
-        label, (sign, product) = as_label(label), signed_class(conjugacy_class, len(self.degrees) - self.fermions)
+        label = as_label(label)
+        sign, product = signed_class(conjugacy_class, len(self.degrees) - self.fermions)
         if label not in self.labels or (sign and product not in self.classes):
             raise ParameterError(f"the table has no entry for {label} and {product}")
         require_degrees(product, self.degrees)
-        return sign * float(self.table[self.labels.index(label), self.classes.index(product)]) + 0.0 if sign else 0.0
+        if not sign:  # the product vanishes
+            return 0.0
+        entry = float(self.table[self.labels.index(label), self.classes.index(product)])
+        return sign * entry + 0.0  # adding 0.0 turns −0.0 into 0.0
 
     def exact(self) -> Any:
         """The table as a Sage matrix, over QQ if it can be and else with square roots. Up to 8 boxes.
@@ -74,13 +81,14 @@ class CharacterTable:
 
     def __repr__(self) -> str:
         classes = "1 class" if len(self.classes) == 1 else f"{len(self.classes)} classes"
-        statistics = f", the last {self.fermions} fermionic" * bool(self.fermions)
+        statistics = f", the last {self.fermions} fermionic" if self.fermions else ""
         return f"Restricted characters at degrees {self.degrees}{statistics}: {len(self.labels)} labels, {classes}"
 
 
 def _exact_columns(
     degrees: tuple[int, ...], rows: int, classes: list[RestrictedClass], fermions: int
-) -> tuple[Array, list]:
+) -> tuple[Array, list[Fraction]]:
+    """`exact_table` on these classes."""
     numerators, squares = exact_table(degrees, rows, fermions)
     place = {c: j for j, c in enumerate(classes_of(degrees, fermions))}
     with_zeros = np.column_stack([numerators, np.zeros(len(numerators), np.int64)])  # for a class that vanishes
@@ -88,13 +96,16 @@ def _exact_columns(
 
 
 def as_degrees(degrees: Integers) -> tuple[int, ...]:
-    result = integers(degrees, "a degree", 0, MAX_CHARACTER_BOXES)
-    if not 1 <= len(result) <= 9 or sum(result) > MAX_CHARACTER_BOXES:
-        raise TooLargeError(f"restricted characters take 1 to 9 degrees, of at most {MAX_CHARACTER_BOXES} boxes in all")
+    """Convert what a user gave as the degrees of a table, and refuse them if they are past the limits."""
+    result = integers(degrees, "a degree", 0, _MAX_BOXES)
+    if not 1 <= len(result) <= _MAX_SPECIES or sum(result) > _MAX_BOXES:
+        raise TooLargeError(
+            f"restricted characters take 1 to {_MAX_SPECIES} degrees, of at most {_MAX_BOXES} boxes in all"
+        )
     return result
 
 
-def as_fermions(fermions: Integer, degrees: tuple[int, ...]) -> int:
+def _as_fermions(fermions: Integer, degrees: tuple[int, ...]) -> int:
     return integer(fermions, f"the number of fermions among {len(degrees)} species", 0, len(degrees))
 
 
@@ -110,9 +121,10 @@ def restricted_classes(degrees: Integers, *, fermions: Integer = 0) -> list[Rest
     [('122',), ('12', '2')]
     """
     degrees = as_degrees(degrees)
-    if (count := class_count(degrees)) > _MAX_CLASSES:
+    count = class_count(degrees)
+    if count > _MAX_CLASSES:
         raise TooLargeError(f"the degrees {degrees} have {count:.3g} classes, past the limit of {_MAX_CLASSES:,}")
-    return list(classes_of(degrees, as_fermions(fermions, degrees)))
+    return list(classes_of(degrees, _as_fermions(fermions, degrees)))
 
 
 def class_of(permutation: Permutation, degrees: Integers) -> RestrictedClass:
@@ -148,32 +160,45 @@ def characters(
     Restricted characters at degrees (3, 3): 25 labels, 38 classes
     """
     degrees = as_degrees(degrees)
-    n, fermions = sum(degrees), as_fermions(fermions, degrees)
-    rows = max(1, n if rows is None else min(n, integer(rows, "the number of rows", 1)))
-    columns, sign = class_count(degrees) if conjugacy_class is None else 1, 1
-    if conjugacy_class is not None:
+    fermions = _as_fermions(fermions, degrees)
+    boxes = sum(degrees)
+    rows = boxes if rows is None else integer(rows, "the number of rows", 1)
+    rows = max(1, min(rows, boxes))
+    if conjugacy_class is None:
+        _require_room(degrees, rows, class_count(degrees), max_memory)
+        classes = restricted_classes(degrees, fermions=fermions)
+        vanishes = False
+    else:
         sign, product = signed_class(conjugacy_class, len(degrees) - fermions)
         require_degrees(product, degrees)
         if sign < 0:
             message = f"the column is that of {','.join(product.words)}, which is minus the product as it was written"
             warnings.warn(SchurWarning(message), stacklevel=2)
-    below = estimated_below(rows, degrees)
-    require_memory(
-        below * (400 + 100 * min(rows, 10)) + 16 * columns * label_bound(degrees, rows) + 400 * columns,
-        f"the table at degrees {degrees}, with {columns:,.0f} classes,",
-        "ask for one class, limit the rows, or lower the degrees",
-        max_memory,
-    )
-    classes = restricted_classes(degrees, fermions=fermions) if conjugacy_class is None else [product]
+        _require_room(degrees, rows, 1, max_memory)
+        classes = [product]
+        vanishes = sign == 0
+
     labels = labels_of(degrees, rows, fermions)
-    if not labels or not sign:
+    if vanishes or not labels:
         table = np.zeros((len(labels), len(classes)))
-    elif n <= EXACT_BOXES and class_count(degrees) <= 1000:  # quick, and free of rounding noise
+    elif boxes <= EXACT_BOXES and class_count(degrees) <= _MOST_CLASSES_MADE_EXACT:
         numerators, squares = _exact_columns(degrees, rows, classes, fermions)
         table = numerators * np.sqrt(np.array(squares, float))[:, None]
     else:
         table = floating_table(degrees, rows, classes, fermions)
     return CharacterTable(degrees, rows, labels, classes, table, fermions)
+
+
+def _require_room(degrees: tuple[int, ...], rows: int, columns: float, max_memory: Number | None) -> None:
+    lattice_bytes = estimated_below(rows, degrees) * (400 + 100 * min(rows, 10))
+    table_bytes = 16 * columns * label_bound(degrees, rows)
+    class_bytes = 400 * columns
+    require_memory(
+        lattice_bytes + table_bytes + class_bytes,
+        f"the table at degrees {degrees}, with {columns:,.0f} classes,",
+        "ask for one class, limit the rows, or lower the degrees",
+        max_memory,
+    )
 
 
 def restricted_character(
@@ -190,13 +215,14 @@ def restricted_character(
     -1/2
     """
     label = as_label(label)
-    sign, product = signed_class(conjugacy_class, len(label.r) - as_fermions(fermions, label.degrees))
+    sign, product = signed_class(conjugacy_class, len(label.r) - _as_fermions(fermions, label.degrees))
     column = characters(label.degrees, product, rows=max(1, len(label.R)), fermions=fermions)
-    value = column.value(label, product)
+    value = column.value(label, product)  # which refuses a label that does not exist
     return sign * column.exact()[column.labels.index(label), 0] if exact else sign * value + 0.0
 
 
 def to_fields(table: CharacterTable) -> dict[str, Any]:
+    """A table as the fields of a file."""
     return {
         "degrees": table.degrees,
         "rows": table.rows,
@@ -210,6 +236,7 @@ def to_fields(table: CharacterTable) -> dict[str, Any]:
 def from_fields(
     degrees: list[int], rows: int, labels: list[str], classes: list[str], table: Array, fermions: int = 0
 ) -> CharacterTable:
+    """The inverse of `to_fields`. Files of format 1 have no `fermions`."""
     if table.shape != (len(labels), len(classes)) or fermions not in range(len(degrees) + 1):
         raise ValueError("a table of the wrong size")
     return CharacterTable(

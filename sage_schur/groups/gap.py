@@ -42,6 +42,7 @@ def _integers(gap_list: Any) -> Array:
 
 
 def require_table(n: int) -> None:
+    """Refuse a character table of S_n that is past the limit."""
     if n > MAX_TABLE_BOXES:
         raise TooLargeError(
             f"the cosets engine takes shapes of at most {MAX_TABLE_BOXES} boxes, not {n}; use the lattice engine"

@@ -17,6 +17,8 @@ from ..young.shapes import hook_product
 from .characters import CharacterTable, LabelLike, characters
 from .tables import EXACT_BOXES
 
+_LARGEST_ROUNDED = 1e10  # ordinary characters are integers, and up to this size a float tells which
+
 
 def _entries(table: CharacterTable) -> Any:
     """Exact where the characters are, and else floats."""
@@ -24,14 +26,14 @@ def _entries(table: CharacterTable) -> Any:
         return sage().matrix(sage().QQ, 0, len(table.classes))
     if sum(table.degrees) <= EXACT_BOXES:
         return table.exact()
-    if (
-        len(table.degrees) == 1 and not table.fermions and abs(table.table).max() < 1e10
-    ):  # ordinary characters are integers
+    is_ordinary = len(table.degrees) == 1 and not table.fermions
+    if is_ordinary and abs(table.table).max() < _LARGEST_ROUNDED:
         return sage().matrix(sage().QQ, np.round(table.table).astype(np.int64).tolist())
     return sage().matrix(sage().RDF, np.ascontiguousarray(table.table))
 
 
 def table_with(label: Label, fermions: Integer = 0) -> tuple[CharacterTable, int]:
+    """The smallest table that has the label, and its row there."""
     table = characters(label.degrees, rows=max(1, len(label.R)), fermions=fermions)
     if label not in table.labels:
         raise ParameterError(f"there is no label {label}: the multiplicity of r in R is too small")
@@ -65,12 +67,15 @@ def traces_to_schur(
     >>> {str(label): c for label, c in traces_to_schur("12").items()}
     {'|2; 1; 1; 0; 0>': 1/2, '|1,1; 1; 1; 0; 0>': -1/2}
     """
-    degrees, fermions = RestrictedClass(words).degrees, integer(fermions, "the number of fermions", 0, 9)
-    count = max(len(degrees), fermions) if D is None else integer(D, "D", 0, 9) + fermions
-    sign, product = signed_class(words, count - fermions)
-    if count < len(degrees):
-        raise ParameterError(f"{product} has more than D = {D} matrices" + f" and {fermions} fermions" * bool(fermions))
-    table = characters(degrees + (0,) * (count - len(degrees)), product, rows=rows, fermions=fermions)
+    shown = RestrictedClass(words).degrees
+    fermions = integer(fermions, "the number of fermions", 0, 9)
+    species = max(len(shown), fermions) if D is None else integer(D, "D", 0, 9) + fermions
+    sign, product = signed_class(words, species - fermions)
+    if species < len(shown):
+        and_fermions = f" and {fermions} fermions" if fermions else ""
+        raise ParameterError(f"{product} has more than D = {D} matrices{and_fermions}")
+    degrees = shown + (0,) * (species - len(shown))
+    table = characters(degrees, product, rows=rows, fermions=fermions)
     pairs = zip(table.labels, sign * _entries(table).column(0))
     return {label: value * hook_product(*label.r) / hook_product(label.R) for label, value in pairs if value}
 
@@ -94,11 +99,13 @@ def schur_polynomial(label: LabelLike, matrices: Iterable[Any]) -> complex:
     table, row = table_with(label)
     if len(label.R) > stack.shape[1]:
         return 0j
-    trace = cache(lambda necklace: np.trace(reduce(np.matmul, stack[list(necklace)])))
+
+    @cache
+    def trace(necklace: tuple[int, ...]) -> complex:
+        return np.trace(reduce(np.matmul, stack[list(necklace)]))
+
     order = math.prod(map(math.factorial, table.degrees))
-    return complex(
-        sum(
-            value * float(Fraction(c.size, order)) * math.prod(map(trace, c.necklaces))
-            for c, value in zip(table.classes, table.table[row])
-        )
-    )
+    total = 0j
+    for product, character in zip(table.classes, table.table[row]):
+        total += character * float(Fraction(product.size, order)) * math.prod(map(trace, product.necklaces))
+    return complex(total)

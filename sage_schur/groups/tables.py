@@ -1,4 +1,13 @@
-"""The labels and restricted characters of one cell, of which the last `fermions` species are fermionic."""
+"""The labels and restricted characters of one cell, of which the last `fermions` species are fermionic.
+
+The floating characters come from the lattice: apply a product of traces of A† to the vacuum. Block [r, R] of the
+result is √(α_R h_r/h_R) times the matrix χ^{R,r} on that class. This plays the part of the Murnaghan–Nakayama rule.
+
+The exact ones come from those. In Young's seminormal form everything is rational, and the orthogonal form differs
+from it by square roots that depend on the label alone. So a row of the table is √q times a vector of integers. The
+integers are recovered by continued fractions, and q follows from the first orthogonality relation. The result is
+accepted only if the rows are then exactly orthogonal and agree with the floats.
+"""
 
 import math
 from collections import defaultdict
@@ -20,9 +29,18 @@ from ..young.cell_basis import Label, cell_basis, label_counts
 from ..young.estimates import estimated_below
 from ..young.necklaces import RestrictedClass, classes_of
 from ..young.series import polya_by_degrees
-from ..young.shapes import content_product, hook_product
+from ..young.shapes import Shape, content_product, hook_product
 
 Degrees = tuple[int, ...]
+_Product = tuple[tuple[int, ...], ...]  # for each trace, the species of its letters
+
+EXACT_BOXES = 8
+
+_COLUMNS_AT_ONCE = 64
+_MOST_KEPT_ENTRIES = 20_000  # of the matrix of one trace
+_CHARACTER_NOISE = 2e-13  # the rounding in a floating character, beside the largest in its row
+_LARGEST_MISMATCH = 1e-10  # between an exact character and the float that it came from
+_LARGEST_DENOMINATOR = 1e10
 
 
 def occupied(degrees: Sequence[int], fermions: int) -> tuple[Degrees, int]:
@@ -31,7 +49,9 @@ def occupied(degrees: Sequence[int], fermions: int) -> tuple[Degrees, int]:
     >>> occupied((2, 0, 0, 1), 2)
     ((2, 1), 1)
     """
-    return tuple(filter(None, degrees)) or (0,), sum(map(bool, degrees[len(degrees) - fermions :]))
+    filled = tuple(n for n in degrees if n)
+    filled_fermions = sum(n > 0 for n in degrees[len(degrees) - fermions :])
+    return filled or (0,), int(filled_fermions)
 
 
 def spread(labels: Sequence[Label], degrees: Sequence[int]) -> list[Label]:
@@ -56,16 +76,100 @@ def label_bound(degrees: Degrees, rows: int | None) -> float:
     return class_count(degrees) if rows is None else min(class_count(degrees), estimated_below(rows, degrees))
 
 
-def statistics(degrees: Degrees, fermions: int) -> tuple[bool, ...]:
+def _is_fermion(degrees: Degrees, fermions: int) -> tuple[bool, ...]:
     return (False,) * (len(degrees) - fermions) + (True,) * fermions
 
 
 def labels_of(degrees: Degrees, rows: int, fermions: int = 0) -> list[Label]:
-    return cell_basis(degrees, statistics(degrees, fermions), rows).labels()
+    """The labels whose shapes have at most `rows` rows, in the basis order."""
+    return cell_basis(degrees, _is_fermion(degrees, fermions), rows).labels()
 
 
 def floating_table(degrees: Degrees, rows: int, classes: Sequence[RestrictedClass], fermions: int = 0) -> Array:
-    return character_columns([c.necklaces for c in classes], statistics(degrees, fermions), rows)
+    """χ^{R,r}_{ab}, with a row for each of `labels_of` and a column for each of these classes.
+
+    >>> floating_table((3,), 3, [RestrictedClass("111"), RestrictedClass("11,1")]).round(12) + 0
+    array([[ 1.,  1.],
+           [-1.,  0.],
+           [ 1., -1.]])
+    """
+    fermionic = _is_fermion(degrees, fermions)
+    N = min(rows, sum(degrees) + 1)
+    states = _on_vacuum([c.necklaces for c in classes], fermionic, N)
+
+    @cache
+    def alpha_over_hooks(R: Shape) -> float:
+        return content_product(R, N) / hook_product(R)
+
+    blocks = list(cell_basis(degrees, fermionic, N).blocks())
+    norms = [math.sqrt(alpha_over_hooks(R) * hook_product(*r)) for R, r, _, _ in blocks]
+    sizes = np.array([height * width for _, _, height, width in blocks], np.int64)
+    states /= np.repeat(norms, sizes)
+    return states.T
+
+
+def _on_vacuum(products: Sequence[_Product], fermionic: tuple[bool, ...], N: int) -> Array:
+    """A row tr(w₁) tr(w₂) … |0⟩ for each product (w₁, w₂, …) of words in the A†. All must have the same degrees.
+
+    Products share the work for the traces that they begin with, and it is least if long traces come first.
+    """
+
+    @cache
+    def cell_of(product: _Product) -> Degrees:
+        letters = [species for word in product for species in word]
+        return tuple(map(letters.count, range(len(fermionic))))
+
+    top = cell_of(products[0])
+    if any(cell_of(product) != top for product in products):
+        raise ValueError("the products must all have the same degrees")
+    row_of: dict[Degrees, dict[_Product, int]] = defaultdict(dict)  # cell → beginning of a product → its row
+    for product in dict.fromkeys(products):
+        for length in range(len(product), -1, -1):
+            known = row_of[cell_of(product[:length])]
+            known.setdefault(product[:length], len(known))
+
+    vacuum, *cells = sorted(row_of, key=sum)
+    sizes = dict(zip([vacuum, *cells], label_counts(np.array([vacuum, *cells]), fermionic, N).tolist()))
+    states = {vacuum: np.ones((1, 1))}
+    _kept_alive = store_for(N)  # or its tables could be dropped between two traces
+    work = 1 + sum(len(row_of[cell]) * sizes[cell] for cell in cells)
+    done = 0
+    with progress("restricted characters") as report:
+        for cell in cells:
+            states[cell] = np.empty((len(row_of[cell]), sizes[cell]))
+            by_last_trace = defaultdict(list)
+            for product in row_of[cell]:
+                by_last_trace[product[-1]].append(product)
+            for last, group in by_last_trace.items():
+                below = cell_of(group[0][:-1])
+                is_small = sizes[below] * sizes[cell] <= _MOST_KEPT_ENTRIES
+                trace = _trace_matrix(last, below, fermionic, N) if is_small else _trace(last, below, fermionic, N)
+                for j in range(0, len(group), _COLUMNS_AT_ONCE):
+                    some = group[j : j + _COLUMNS_AT_ONCE]
+                    sources = states[below][[row_of[below][product[:-1]] for product in some]]
+                    states[cell][[row_of[cell][product] for product in some]] = (trace @ sources.T).T
+                    done += len(some) * sizes[cell]
+                    report(done / work)
+
+    if len(row_of[top]) == len(products):  # none is repeated, so spare the copy
+        return states[top]
+    return states[top][[row_of[top][product] for product in products]]
+
+
+def _trace(letters: tuple[int, ...], below: Degrees, fermionic: tuple[bool, ...], N: int) -> Action:
+    """A trace of creators, put to the right of those that made the cell `below`. So it passes all of them."""
+    added = np.bincount(letters, minlength=len(below))
+    is_fermion = np.array(fermionic, int)
+    sign = (-1) ** int((added @ is_fermion) * (below @ is_fermion))
+    word = tuple(("Ad", species) for species in letters)
+    return products_action({(word,): sign}, fermionic, N, np.array([below + added]), np.array([below]))
+
+
+@lru_cache(maxsize=2048)
+def _trace_matrix(letters: tuple[int, ...], below: Degrees, fermionic: tuple[bool, ...], N: int) -> Array:
+    """The tables of neighbouring cells need the same ones, and setting one up costs more than applying it."""
+    trace = _trace(letters, below, fermionic, N)
+    return trace @ np.eye(trace.shape[1])
 
 
 def exact_table(degrees: Degrees, rows: int, fermions: int = 0) -> tuple[Array, list[Fraction]]:
@@ -78,128 +182,58 @@ def exact_table(degrees: Degrees, rows: int, fermions: int = 0) -> tuple[Array, 
 @lru_cache(maxsize=256)
 def _exact_table(degrees: Degrees, fermions: int, rows: int) -> tuple[Array, list[Fraction]]:
     require_memory(60 * class_count(degrees) ** 2, f"the exact table at degrees {degrees}", "use floats")
-    classes, labels = classes_of(degrees, fermions), labels_of(degrees, rows, fermions)
+    classes = classes_of(degrees, fermions)
+    labels = labels_of(degrees, rows, fermions)
     if not labels:
         return np.zeros((0, len(classes)), np.int64), []
-    return exact_rows(floating_table(degrees, rows, classes, fermions), labels, [c.size for c in classes])
-
-
-Product = tuple[tuple[int, ...], ...]  # for each trace, the species of its letters
-
-_COLUMNS_AT_ONCE = 64
-_SMALL = 20_000  # entries of a matrix that is kept
-
-
-def _trace(letters: tuple[int, ...], below: tuple[int, ...], fermionic: tuple[bool, ...], N: int) -> Action:
-    """A trace of creators, put to the right of those that made the cell `below`. So it passes all of them."""
-    added = np.bincount(letters, minlength=len(below))
-    sign = (-1) ** int((added @ np.array(fermionic, int)) * (below @ np.array(fermionic, int)))
-    word = tuple(("Ad", species) for species in letters)
-    return products_action({(word,): sign}, fermionic, N, np.array([below + added]), np.array([below]))
-
-
-@lru_cache(maxsize=2048)
-def _small_trace(letters: tuple[int, ...], below: tuple[int, ...], fermionic: tuple[bool, ...], N: int) -> Array:
-    """The tables of neighbouring cells need the same ones, and setting one up costs more than applying it."""
-    trace = _trace(letters, below, fermionic, N)
-    return trace @ np.eye(trace.shape[1])
-
-
-def character_columns(products: Sequence[Product], fermionic: tuple[bool, ...], rows: int) -> Array:
-    """χ for every label of one cell with at most `rows` rows (rows), and each product of traces in it (columns).
-
-    The column of (w₁, w₂, …) belongs to tr(w₁) tr(w₂) … |0⟩, in that order. Products share the work for the traces
-    that they begin with, and it is least if long traces come first.
-
-    >>> character_columns([((0, 0, 0),), ((0, 0), (0,))], (False,), 3).round(12) + 0
-    array([[ 1.,  1.],
-           [-1.,  0.],
-           [ 1., -1.]])
-    """
-
-    @cache
-    def cell_of(product: Product) -> tuple[int, ...]:
-        letters = [species for word in product for species in word]
-        return tuple(map(letters.count, range(len(fermionic))))
-
-    top = cell_of(products[0])
-    if any(cell_of(product) != top for product in products):
-        raise ValueError("the products must all have the same degrees")
-    N = min(rows, sum(top) + 1)
-    wanted: dict[tuple[int, ...], dict[Product, int]] = defaultdict(dict)  # cell → product → its row in `states`
-    for product in dict.fromkeys(products):
-        for length in range(len(product), -1, -1):
-            places = wanted[cell_of(product[:length])]
-            places.setdefault(product[:length], len(places))
-
-    cells = sorted(wanted, key=sum)
-    sizes = dict(zip(cells, label_counts(np.array(cells), fermionic, N).tolist()))
-    states, _tables_in_use = {cells[0]: np.ones((1, 1))}, store_for(N)
-    work, done = 1 + sum(len(places) * sizes[cell] for cell, places in wanted.items()), 0
-    with progress("restricted characters") as report:
-        for cell in cells[1:]:
-            states[cell] = np.empty((len(wanted[cell]), sizes[cell]))
-            by_last = defaultdict(list)
-            for product in wanted[cell]:
-                by_last[product[-1]].append(product)
-            for last, group in by_last.items():
-                below = cell_of(group[0][:-1])
-                trace = (_small_trace if sizes[below] * sizes[cell] <= _SMALL else _trace)(last, below, fermionic, N)
-                for j in range(0, len(group), _COLUMNS_AT_ONCE):
-                    some = group[j : j + _COLUMNS_AT_ONCE]
-                    sources = states[below][[wanted[below][product[:-1]] for product in some]]
-                    states[cell][[wanted[cell][product] for product in some]] = (trace @ sources.T).T
-                    done += len(some) * sizes[cell]
-                    report(done / work)
-
-    alpha = cache(lambda R: content_product(R, N) / hook_product(R))
-    blocks = list(cell_basis(top, fermionic, N).blocks())
-    norms = [math.sqrt(alpha(R) * hook_product(*r)) for R, r, _, _ in blocks]
-    states[top] /= np.repeat(norms, np.array([height * width for _, _, height, width in blocks], np.int64))
-    repeats = len(wanted[top]) < len(products)
-    return (states[top][[wanted[top][product] for product in products]] if repeats else states[top]).T
-
-
-EXACT_BOXES = 8
-_ROUNDING = 2e-13  # of a row's largest entry
-
-
-def _primitive(row: Array) -> Array:
-    """The shortest integer vector in the direction of `row`."""
-    unit, scale = row / abs(row).max(), 1
-    while scale < 1e10:
-        scaled = unit * scale
-        off = np.flatnonzero(abs(scaled - np.round(scaled)) > _ROUNDING * scale)
-        if not len(off):
-            return np.round(scaled).astype(np.int64)
-        value, bound = Fraction(scaled[off[0]]), 2
-        while abs((simple := value.limit_denominator(bound)) - value) > _ROUNDING * scale:
-            bound *= 2
-        scale *= simple.denominator
-    raise ArithmeticError("a restricted character is not of the expected exact form; please report this")
-
-
-def exact_rows(table: Array, labels: Sequence[Label], sizes: Sequence[int]) -> tuple[Array, list[Fraction]]:
-    """Integers k and rationals q with table[i, j] = √q[i] k[i, j], given all classes and their sizes."""
+    table = floating_table(degrees, rows, classes, fermions)
     integers = np.array([_primitive(row) for row in table])
-    weights = np.array(sizes, object)
-    lengths = [int(np.dot(row.astype(object) ** 2, weights)) for row in integers]
-    order = math.prod(map(math.factorial, labels[0].degrees))
+
+    # The first orthogonality relation: q Σ_Ω |Ω| k² = n! dim_r/dim_R.
+    sizes = [c.size for c in classes]
+    lengths = (integers.astype(object) ** 2 @ np.array(sizes, object)).tolist()
+    order = math.prod(map(math.factorial, degrees))
     squares = [
-        Fraction(order * hook_product(label.R), hook_product(*label.r) * length)  # n! dim_r / dim_R over Σ|Ω|k²
+        Fraction(order * hook_product(label.R), hook_product(*label.r) * length)
         for label, length in zip(labels, lengths)
     ]
+
     rebuilt = integers * np.sqrt(np.array(squares, float))[:, None]
-    if not np.allclose(rebuilt, table, rtol=0, atol=1e-10) or not _orthogonal(integers, sizes, max(lengths)):
+    agrees = np.allclose(rebuilt, table, rtol=0, atol=_LARGEST_MISMATCH)
+    if not agrees or not _is_orthogonal(integers, sizes, max(lengths)):
         raise ArithmeticError("the exact restricted characters fail their check; please report this")
     return integers, squares
 
 
-def _orthogonal(integers: Array, sizes: Sequence[int], bound: int) -> bool:
+def _primitive(row: Array) -> Array:
+    """The shortest integer vector in the direction of `row`. It clears one denominator at a time."""
+    unit = row / abs(row).max()
+    scale = 1
+    while scale < _LARGEST_DENOMINATOR:
+        scaled = unit * scale
+        noise = _CHARACTER_NOISE * scale
+        fractional = scaled[abs(scaled - np.round(scaled)) > noise]
+        if not len(fractional):
+            return np.round(scaled).astype(np.int64)
+        scale *= _simple_fraction(Fraction(fractional[0]), noise).denominator
+    raise ArithmeticError("a restricted character is not of the expected exact form; please report this")
+
+
+def _simple_fraction(value: Fraction, noise: float) -> Fraction:
+    """One with a small denominator, within the noise of the value."""
+    bound = 2
+    while abs(value.limit_denominator(bound) - value) > noise:
+        bound *= 2
+    return value.limit_denominator(bound)
+
+
+def _is_orthogonal(integers: Array, sizes: Sequence[int], bound: int) -> bool:
+    """Whether Σ_j sizes[j] k[i, j] k[l, j] = 0 for all i ≠ l, given that no such sum passes the bound."""
     # Modulo small primes, floating-point matrix products are exact.
     for prime in primes_for(bound, below=math.isqrt(2**53 // len(sizes))):
         residues = integers % prime
-        gram = (residues * (np.array(sizes) % prime) % prime).astype(float) @ residues.T.astype(float) % prime
+        weighted = residues * (np.array(sizes) % prime) % prime
+        gram = weighted.astype(float) @ residues.T.astype(float) % prime
         np.fill_diagonal(gram, 0)
         if gram.any():
             return False

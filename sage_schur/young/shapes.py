@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from ..errors import ParameterError
@@ -82,6 +83,19 @@ def content_product(shape: Shape, N: Any) -> Any:
     24
     """
     return math.prod(N + content for content in contents(shape))
+
+
+@lru_cache(maxsize=1 << 12)
+def content_polynomial(shape: Shape) -> tuple[int, ...]:
+    """The coefficients of α_R as a polynomial in N, from N⁰ up.
+
+    >>> content_polynomial((2, 1))  # N³ − N
+    (0, -1, 0, 1)
+    """
+    coefficients = [1]
+    for content in contents(shape):
+        coefficients = [lower + content * same for lower, same in pairwise([0, *coefficients, 0])]
+    return tuple(coefficients)
 
 
 def shape_text(shape: Shape) -> str:

@@ -9,7 +9,7 @@ from wick import cycles_of
 
 import sage_schur as ss
 from sage_schur.cosets import character_sums as sums_module
-from sage_schur.cosets.character_sums import character_sums, transitions
+from sage_schur.cosets.character_sums import character_sums, class_counts
 from sage_schur.cosets.contraction import Between, Parts, Tau, weights
 from sage_schur.young.necklaces import class_of_words
 
@@ -21,7 +21,7 @@ def taus_of(text, bra, ket):
     return weights(max(parts, key=len), degrees)
 
 
-def slow_transitions(tau, bra, ket):
+def slow_counts(tau, bra, ket):
     """{(Ω, loops, Ω'): share of the class Ω}, from every permutation of the bra and one placement of τ."""
     n, slots = sum(bra), [(side, I) for side, ns in enumerate((bra, ket)) for I, k in enumerate(ns) for _ in range(k)]
     active = [slots.index((side, I)) + j for side, ns in enumerate(tau[1:]) for I, k in enumerate(ns) for j in range(k)]
@@ -41,13 +41,13 @@ def slow_transitions(tau, bra, ket):
 
 
 @pytest.mark.parametrize("text, bra, ket", CASES)
-def test_transitions_against_all_permutations(text, bra, ket):
+def test_class_counts_against_all_permutations(text, bra, ket):
     taus = taus_of(text, bra, ket)
     assert taus
     for tau in taus:
-        rows = np.transpose(transitions(tau, Between(bra, ket))).tolist()
+        rows = np.transpose(class_counts(tau, Between(bra, ket))).tolist()
         found = {tuple(key): Fraction(count, tau.coset_count(bra)) for *key, count in rows}
-        assert found == slow_transitions(tau, bra, ket)
+        assert found == slow_counts(tau, bra, ket)
 
 
 @pytest.mark.parametrize("text, bra, ket", CASES)
@@ -57,7 +57,7 @@ def test_sums_against_big_integers(text, bra, ket):
     left, right = (np.random.default_rng(0).integers(-(2**60), 2**60, (2, ss.count_degrees(d, 9))) for d in (bra, ket))
     expected = Counter()
     for tau, weight in taus.items():
-        for before, loops, after, count in np.transpose(transitions(tau, Between(bra, ket))).tolist():
+        for before, loops, after, count in np.transpose(class_counts(tau, Between(bra, ket))).tolist():
             term = Fraction(count * classes[before].size * int(left[1, before]) * int(right[0, after]))
             for power, c in weight.items():
                 expected[power + loops] += c * term / tau.coset_count(bra)
@@ -69,7 +69,7 @@ def test_sums_against_big_integers(text, bra, ket):
 def test_the_bound_on_a_sum_allows_for_signs(monkeypatch):
     """Counts that cancel among themselves, on characters that make them add up."""
     counts, zeros = np.array([2**40, -(2**40)]), np.zeros(2, int)
-    monkeypatch.setattr(sums_module, "transitions", lambda *_: (zeros, zeros, np.arange(2), counts))
+    monkeypatch.setattr(sums_module, "class_counts", lambda *_: (zeros, zeros, np.arange(2), counts))
     tau, left, right = Tau((), (0,), (0,)), np.array([[2**50, 0]]), np.array([[2**50, -(2**50)]])
     sums = character_sums({tau: {0: Fraction(1)}}, Between((2,), (2,)), left, right, sp.csr_array([[1]]))
     assert sums.numerators.tolist() == [[2**141]]

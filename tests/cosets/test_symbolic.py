@@ -1,3 +1,7 @@
+import re
+import warnings
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import wick
@@ -5,6 +9,8 @@ from running import assert_close, dense
 
 import sage_schur as ss
 from sage_schur.cosets import blocks
+from sage_schur.operators.scalars import RANK, Scalar
+from sage_schur.operators.to_sage import sage_polynomial
 from sage_schur.support.sagemath import sage
 from sage_schur.young.shapes import content_product
 
@@ -83,3 +89,58 @@ def test_a_matrix_is_not_used_past_what_it_holds():
         matrix.sparse(4)
     with pytest.raises(ss.UnsupportedError, match="cutoff 6"):
         ss.spectrum(matrix, N=3, cutoff=8)
+
+
+@pytest.mark.parametrize(
+    "text, options, ring",
+    [
+        ("tr(X1^2*X2^2)", {}, "Univariate Polynomial Ring in N over Rational Field"),
+        ("tr(X1^2*X2^2)", {"group": "SU"}, "Univariate Laurent Polynomial Ring in N over Rational Field"),
+        ("tr(X1*P2) + sqrt(2)*g*tr(X1^3)", {}, "Univariate Polynomial Ring in N over Symbolic Ring"),
+        (
+            "tr(X1*P2) + sqrt(2)*g*tr(X1^3)",
+            {"group": "SU"},
+            "Univariate Laurent Polynomial Ring in N over Symbolic Ring",
+        ),
+    ],
+)
+def test_the_sage_matrix_is_the_floating_one_times_the_norms(text, options, ring):
+    matrix = ss.symbolic_matrix(text, 3, **options)
+    entries, SR = matrix.to_sage(), sage().SR
+    assert str(entries.base_ring()) == ring
+    found = np.zeros(entries.dimensions(), complex)
+    for place, entry in entries.dict().items():
+        assert entry.monomial_coefficients() and entry.degree() == max(entry.monomial_coefficients())
+        terms = entry.monomial_coefficients().items()
+        found[place] = sum(complex(SR(c).subs(g=2)) * 3.0 ** int(power) for power, c in terms)
+    norms = np.sqrt([float(label.norm_squared(3)) for label in matrix.labels])
+    with warnings.catch_warnings(action="ignore", category=ss.SchurWarning):  # of the U(1) quanta
+        expected = matrix.sparse(3, parameters={"g": 2} if "g" in text else None).toarray()
+    assert_close(found / np.outer(norms, norms), expected)
+
+
+def test_terms_that_cancel_unseen_do_not_raise_the_degree():
+    g = Scalar.named("g")
+    hidden_zero = g / (g + 1) + (g + 1).inverse() - 1
+    assert hidden_zero and sage_polynomial(hidden_zero * RANK**2 + g * RANK).degree() == 1
+
+
+def test_a_cube_root_stays_a_cube_root_in_sage():
+    value = Scalar.named("g").root(3) * Scalar.of(2) ** Fraction(2, 3)
+    assert_close(complex(sage_polynomial(value)[0].subs(g=27)), 3 * 2 ** (2 / 3))
+
+
+def test_the_matrix_of_traceless_letters_warns_of_u1_quanta_and_its_advice_gives_the_levels():
+    matrix = ss.symbolic_matrix("tr(P^2 + X^2)/2", 4, group="SU")
+    with pytest.warns(ss.SchurWarning, match=r"System\(matrix, N=2, group='SU'\).hamiltonian.sparse\(physical=True\)"):
+        matrix.sparse(2, frequency=1)
+    physical = ss.System(matrix, N=2, group="SU", frequency=1).hamiltonian.sparse(physical=True)
+    assert_close(np.linalg.eigvalsh(physical.toarray()), np.array([1.5, 3.5, 5.5]))
+
+
+def test_the_cutoff_that_would_fit_does():
+    limit = 500_009_000  # bytes: Sage, and a few labels
+    with pytest.raises(ss.TooLargeError, match="would fit") as refusal:
+        ss.symbolic_matrix("tr(X1*X2)", 8, max_memory=limit)
+    cutoff = int(re.search(r"cutoff (\d+) would fit", str(refusal.value))[1])
+    assert 0 < ss.symbolic_matrix("tr(X1*X2)", cutoff, max_memory=limit).cutoff < 8

@@ -65,4 +65,15 @@ def test_a_wrong_table_fails_the_cross_checks(monkeypatch):
 
     monkeypatch.setattr(checks, "characters", wrong)
     status, out, _ = command("check --boxes 3")
-    assert status == 1 and "3 of 13 checks FAILED" in out
+    assert status == 1 and f"3 of {len(checks._CHECKS)} checks FAILED" in out
+
+
+def test_an_added_check_passes_only_if_it_compares_something_and_all_agree(monkeypatch):
+    monkeypatch.setattr(checks, "_CHECKS", {})
+    checks._check("agrees")(lambda boxes: [boxes == 4, True])
+    checks._check("differs")(lambda boxes: [True, False])
+    checks._check("empty")(lambda boxes: [])
+    checks._check("inconsistent")(lambda boxes: [1 / 0])
+    assert dict(ss.check(4)) == {"agrees": True, "differs": False, "empty": False, "inconsistent": False}
+    with pytest.raises(ValueError, match="two checks"):
+        checks._check("agrees")(lambda boxes: [True])
