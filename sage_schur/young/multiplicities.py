@@ -17,6 +17,8 @@ from .shapes import Shape, conjugate
 
 
 class Kind(IntEnum):
+    """The statistics of a species, which decides the shapes that it can have."""
+
     BOSON = 0
     SQUARE = 1  # a boson kept to the shapes inside the N×N square: all that the tables of a fermion need
     FERMION = 2
