@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from ..errors import UnsupportedError
@@ -96,13 +96,18 @@ def sage_polynomials(scalars: Sequence[Scalar], exact: bool = True) -> tuple[Any
     ring = sage().PolynomialRing(base, "N")
     has_inverse_powers = any(lowest < 0 for lowest, _ in expansions)
     laurent = sage().LaurentPolynomialRing(base, "N")
+
+    @cache  # the entries of a matrix repeat their coefficients
+    def converted(coefficient: Scalar, field: Any) -> Any:
+        return base(field(sage_number(coefficient)))
+
     elements = []
     for (lowest, coefficients), field in zip(expansions, fields):
         while has_inverse_powers and coefficients and not coefficients[0]:
             coefficients.pop(0)
             lowest += 1
-        values = [base(field(sage_number(c))) for c in coefficients]
-        is_trimmed = field is sage().SR and bool(coefficients) and _is_surely_nonzero(coefficients[-1])
+        values = [converted(c, field) for c in coefficients]
+        is_trimmed = exact and bool(coefficients) and _is_surely_nonzero(coefficients[-1])
         polynomial = ring(values, check=not is_trimmed)
         elements.append(laurent.element_class(laurent, polynomial, lowest) if has_inverse_powers else polynomial)
     return laurent if has_inverse_powers else ring, elements
