@@ -239,7 +239,7 @@ def models(arguments: Namespace) -> Report:
     listing = [
         {
             "name": name,
-            "hamiltonian": model.statements(),
+            "hamiltonian": model.text,
             "D": model.D,
             "defaults": dict(model.defaults),
             "remark": model.remark,
@@ -249,7 +249,7 @@ def models(arguments: Namespace) -> Report:
         for name, model in MODELS.items()
     ]
     paragraphs = [
-        f"{name}\n" + indent(f"{model.statements()}\n# {model.remark}\n# defaults: {_default_flags(model)}", "    ")
+        f"{name}\n" + indent(f"{model.text}\n# {model.remark}\n# defaults: {_default_flags(model)}", "    ")
         for name, model in MODELS.items()
     ]
     return Report({"models": listing}, "\n\n".join(paragraphs))

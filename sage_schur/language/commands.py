@@ -3,6 +3,7 @@
 import re
 
 from ..operators.names import GREEK
+from .tokens import DERIVATIVE, NORM
 
 NAMES = GREEK | {"hbar": "hbar", "ell": "l", "imath": "i", "ii": "i", "iu": "i"}
 NAMES |= {f"var{name}": GREEK[name] for name in ("epsilon", "theta", "phi", "rho", "kappa")} | {"eps": "ε"}
@@ -12,6 +13,7 @@ SYMBOLS |= {"cdot": "*", "times": "*", "div": "/", "dagger": "†", "dag": "†"
 SYMBOLS |= {"equiv": "=", "coloneqq": "=", "coloneq": "=", "comma": ",", "pt": "."}
 SYMBOLS |= {"le": "≤", "leq": "≤", "leqslant": "≤", "ge": "≥", "geq": "≥", "ne": "≠", "neq": "≠", "lt": "<", "gt": ">"}
 SYMBOLS |= dict.fromkeys(("dots", "ldots", "cdots"), "..")
+SYMBOLS |= dict.fromkeys(("vert", "lvert", "rvert", "mid"), "|") | dict.fromkeys(("hc", "Hc", "HC", "cc"), "h.c.")
 
 TRACES = {"tr", "Tr", "TR", "trace", "Trace"}
 FRACTIONS = {"frac", "tfrac", "dfrac", "cfrac", "nicefrac", "sfrac"}
@@ -29,17 +31,22 @@ IGNORED |= {"rm", "it", "bf", "sf", "cal", "allowbreak"}
 IGNORED_WITH_ARGUMENT = {"label", "tag", "begin", "end", "hspace", "vspace", "phantom", "vphantom", "hphantom"}
 IGNORED_WITH_ARGUMENT |= {"mathopen", "mathclose", "color"}
 
-_LAGRANGIAN = "belongs to an action or a Lagrangian; give the Hamiltonian, with momenta P_I"
-CURES = dict.fromkeys(("dot", "ddot", "partial", "int"), _LAGRANGIAN)
-CURES |= dict.fromkeys(("vert", "lvert", "Vert", "lVert", "|", "abs", "norm"), r"is ambiguous; write M^\dagger M")
+LAGRANGIAN = "belongs to an action or a Lagrangian; give the Hamiltonian, with momenta P_I"
+POLYNOMIAL = "is not available: write a polynomial, such as the first terms of its series"
+TRANSCENDENTAL = {"exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "det"}
+
+CURES = dict.fromkeys(("dot", "ddot", "int"), LAGRANGIAN)
+CURES |= dict.fromkeys(("partial", "pdv", "nabla"), DERIVATIVE)
+CURES |= dict.fromkeys(("Vert", "lVert", "|", "norm"), NORM)
 CURES |= dict.fromkeys(("langle", "expval", "ev"), "is not needed: give the operator alone")
 CURES |= dict.fromkeys(("pm", "mp"), "has two readings; write + or -")
 CURES |= {"vec": r"hides a sum over indices; write it out, as in \sum_I \mathrm{Tr}\, X_I^2"}
-CURES |= dict.fromkeys(("exp", "log", "ln", "sin", "cos", "det", "prod"), "is not available: write a polynomial")
+CURES |= dict.fromkeys(TRANSCENDENTAL, POLYNOMIAL) | {"prod": "is not available: write the factors out"}
 
 
 _RENAMED = dict.fromkeys(TRACES, r"\mathrm{tr}\,") | dict.fromkeys(FRACTIONS, r"\frac")
 _RENAMED |= dict.fromkeys(WORDS - {"mathit", "textit"}, r"\mathrm") | {"dag": r"\dagger", "le": r"\leq"}
+_RENAMED |= dict.fromkeys(("lvert", "rvert"), "|")
 _RENAMED |= dict.fromkeys((SIZES | IGNORED) - {*",;! ", "rm", "it", "bf", "cal", "quad"}, " ")
 _ARGUMENT = r"\s*(\{[^{}]*\}|\\[A-Za-z]+|\w)"
 

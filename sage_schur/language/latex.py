@@ -7,17 +7,23 @@ from ..errors import ExpressionError
 from ..operators.names import FUNCTIONS, GREEK, SPELLED_OUT, is_run_of_letters, normal_name
 from . import commands
 from .syntax import MAX_NESTING
-from .tokens import Token, error_at, first_tokens, name_tokens, refuse_conjugate
+from .tokens import CONJUGATE, Token, error_at, first_tokens, name_tokens, without_equation_numbers
 
 _BLANK = re.compile(r"(?:[\s&$~]|[%#][^\n\r]*|\\\\\*?(?:\[[-\d.]+[a-z]{2}\])?)*")
 _MARKS = re.compile(r"\\(?![ \t]*[\r\n])|[$∑]|\x0crac\{")
 _COMMAND = re.compile(r"\\([A-Za-z]+\*?(?=\{)|[A-Za-z]+|.?)", re.DOTALL)
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9]*[₀-₉]*|[Ͱ-Ͽµ][0-9₀-₉]*")
 _LOST_BACKSLASH = re.compile(r"\x0crac|\tfrac|\text|\right|(?<![\\A-Za-z])(?:frac|mathrm|operatorname)\{|\\\\frac\{")
+_CONJUGATE = re.compile(CONJUGATE + r"|\\(?:mathrm|text)\{[hHc]\}\.(?:\\,)?\\(?:mathrm|text)\{c\}\.?")
+_TIME_DERIVATIVE = re.compile(r"\\partial\s*_\s*\{?\s*(?:[t0]|\\tau|\\mu)|\\partial\s*(?:t\b|\\tau)")
+_LIMITS = re.compile(r"\\(?:no)?limits")
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_ROOT_DEGREE = re.compile(r"\[\s*([1-9][0-9]*)\s*\]")
 _PLAIN_WORDS = {*FUNCTIONS, *GREEK, "Tr", "Ad"}
 
 
 def is_latex(text: str) -> bool:
+    """Whether the text has a command or a $ outside its comments."""
     return bool(_MARKS.search(re.sub(r"#[^\n\r]*", " ", text)))
 
 
@@ -28,12 +34,17 @@ def latex_tokens(text: str, known: Collection[str] = ()) -> list[Token]:
     ['tr', 'g', 'X_I', '^', '2']
     """
     bare = re.sub(r"[%#][^\n\r]*", lambda comment: " " * len(comment[0]), text)
-    if match := _LOST_BACKSLASH.search(bare):
-        raise error_at(text, match.start(), "a backslash was lost or doubled; use r\"…\" in Python, and '…' in a shell")
-    refuse_conjugate(text, bare, r"V^\dagger")
-    declared = re.findall(r"\w+", " ".join(re.findall(r"fermions?\b([^;]*)", bare)))
-    defined = re.findall(r"(?:^|[;\n])[ \t]*([A-Za-z][A-Za-z0-9]*)\s*=", bare)
-    tokens = _Reader(text, {*known, *declared, *defined}).sequence(None)
+    lost = _LOST_BACKSLASH.search(bare)
+    if lost:
+        raise error_at(text, lost.start(), "a backslash was lost or doubled; use r\"…\" in Python, and '…' in a shell")
+    derivative = _TIME_DERIVATIVE.search(bare)
+    if derivative:
+        raise error_at(text, derivative.start(), f"a derivative in time {commands.LAGRANGIAN}")
+    declared = re.findall(
+        r"\w+", " ".join(re.findall(r"(?:fermions?|matrices|matrix|bosons?|momenta|momentum|rotations)\b([^;]*)", bare))
+    )
+    defined = re.findall(r"(?:^|[;\n])[ \t]*([A-Za-z][A-Za-z0-9]*)(?:\([^()=]*\))?\s*=", bare)
+    tokens = _Reader(without_equation_numbers(text), {*known, *declared, *defined}).sequence(None)
     for token in tokens:
         if token.kind in ("⊗", "over"):
             raise error_at(text, token.start, r"write a product with no \otimes, and a fraction as \frac{a}{b}")
@@ -48,6 +59,19 @@ def _spanning(tokens: list[Token], start: int, end: int) -> list[Token]:
     return tokens
 
 
+def _is_pair(tokens: list[Token]) -> bool:
+    """Whether a comma stands outside all brackets, and outside the head of any sum."""
+    depth = 0
+    for token in tokens:
+        if token.kind in ("(", "[", "{", "begin", "sum"):
+            depth += 1
+        elif token.kind in (")", "]", "}", "finish", ":"):
+            depth -= 1
+        elif token.kind == "," and depth == 0:
+            return len(tokens) > 1
+    return False
+
+
 def _is_multiple(subscript: list[Token]) -> bool:
     """X_{2I} has an index to compute, but H_{2d} has a name."""
     return [token.kind for token in subscript] == ["number", "name"] and subscript[1].text in "IJKijk"
@@ -57,23 +81,37 @@ class _Reader:
     """A place in a text, from which tokens are read."""
 
     def __init__(self, text: str, known: Collection[str]) -> None:
-        self.text, self.known, self.at, self.depth = text, known, 0, 0
+        self.text = text
+        self.known = known  # words that are not to be split into symbols
+        self.at = 0
+        self.depth = 0
 
     def error(self, position: int, message: str) -> ExpressionError:
         return error_at(self.text, position, message)
 
+    def consume(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """Pass what matches here, if anything does."""
+        match = pattern.match(self.text, self.at)
+        if match:
+            self.at = match.end()
+        return match
+
     def mark(self, kind: str, text: str = "") -> Token:
+        """A token that takes no room in the text."""
         return Token(kind, text or {"begin": "{", "finish": "}"}.get(kind, kind), self.at, self.at)
 
     def peek(self) -> str:
         """The next character that is not blank."""
-        self.at = _BLANK.match(self.text, self.at).end()  # type: ignore[union-attr]
+        self.consume(_BLANK)
         return self.text[self.at : self.at + 1]
 
     def grouped(self, tokens: list[Token]) -> list[Token]:
-        if not tokens or (len(tokens) == 1 and tokens[0].kind != "number"):
+        """The tokens as one factor, in a group that prints with no brackets."""
+        kinds = [token.kind for token in tokens]
+        if not tokens or (len(tokens) == 1 and kinds != ["number"]) or kinds in (["+", "h.c."], ["-", "h.c."]):
             return tokens
-        start, end = tokens[0].start, tokens[-1].end
+        start = tokens[0].start
+        end = tokens[-1].end
         return [Token("begin", "{", start, start), *tokens, Token("finish", "}", end, end)]
 
     def scripts(self) -> dict[str, list[Token]]:
@@ -81,8 +119,8 @@ class _Reader:
         scripts: dict[str, list[Token]] = {}
         while True:
             end = self.at
-            if (side := self.peek()) == "\\" and (match := re.compile(r"\\(?:no)?limits").match(self.text, self.at)):
-                self.at = match.end()
+            side = self.peek()
+            if self.consume(_LIMITS):
                 continue
             if side not in ("^", "_") or side in scripts:
                 self.at = end
@@ -90,16 +128,19 @@ class _Reader:
             self.at += 1
             if self.peek() in ("(", "-"):  # N^(1/2) and N^-1, as in the plain language
                 return scripts | {side: []}
-            if match := re.compile(r"[0-9]+(?:\.[0-9]+)?").match(self.text, self.at):
-                scripts[side], self.at = [Token("number", match[0], *match.span())], match.end()
-            elif argument := self.argument():
+            number = self.consume(_NUMBER)
+            argument = [Token("number", number[0], *number.span())] if number else self.argument()
+            if argument:
                 scripts[side] = argument
 
     def scripted(self, base: list[Token]) -> list[Token]:
-        start, scripts = self.at, self.scripts()
+        """The `base` with the scripts that follow it, in the tokens of the plain language."""
+        start = self.at
+        scripts = self.scripts()
         if not base and "_" in scripts:  # X^\dagger{}_I
             raise self.error(start, r"put a subscript straight after its symbol, as in A_I^\dagger")
-        upper, lower = scripts.get("^"), scripts.get("_")
+        upper = scripts.get("^")
+        lower = scripts.get("_")
         symbol = base[-1] if base and base[-1].kind in ("name", "letter", "parameter") else None
         if symbol and symbol.text in ("ε", "δ") and upper and all(token.kind == "name" for token in upper):
             lower = upper + (lower or [])
@@ -110,11 +151,16 @@ class _Reader:
             if symbol is None:
                 raise self.error(start, "only a symbol can have a subscript: the entries of a matrix are not available")
             base = base[:-1] + self.lowered(symbol, lower)
-        if upper is None:
-            return base
+        return base if upper is None else self.raised(base, upper, start)
+
+    def raised(self, base: list[Token], upper: list[Token], start: int) -> list[Token]:
         daggers = [token for token in upper if token.kind == "†"]
-        exponent, typed = [token for token in upper if token.kind != "†"], "".join(token.text for token in upper)
-        if typed in ("*", "T", "+", "-") or re.fullmatch(r"\(\d\)", typed):
+        exponent = [token for token in upper if token.kind != "†"]
+        typed = "".join(token.text for token in upper)
+        if typed in ("*", "T"):
+            cure = r"write a sum over spinors out, and an adjoint as ^\dagger; a matrix has no transpose here"
+            raise self.error(start, f"^{typed} is ambiguous: {cure}")
+        if typed in ("+", "-") or re.fullmatch(r"\(\d\)", typed):
             raise self.error(start, rf"^{typed} is ambiguous: write X_1 for an index, and ^\dagger for the adjoint")
         if daggers and not exponent:
             return base + daggers
@@ -125,14 +171,15 @@ class _Reader:
             return [symbol, self.mark("_"), *self.grouped(lower)]
         subscript = "".join(token.text for token in lower if token.kind not in (",", "begin", "finish"))
         name = normal_name(f"{symbol.text}_{subscript}")
+        if re.fullmatch(r"(?:P|Ad?)_[XA]\d*", name):  # these belong to a matrix that is declared as X or A
+            return [Token("name", name, symbol.start, symbol.end)]
         if symbol.kind == "letter" and (not symbol.text.isalpha() or subscript in ("X", "P", "A")):
             cure = "the letters are X_1, X_2, … with the momenta P_1, P_2, …, and an index is named I, J, a, …"
             raise self.error(symbol.start, f"{name} is unknown: {cure}")
         if not name.isidentifier():
             raise self.error(symbol.start, f"unexpected subscript {subscript[:20]!r}")
-        return [
-            Token("letter" if is_run_of_letters(name) else symbol.kind.replace("letter", "name"), name, *symbol[2:])
-        ]
+        kind = "name" if symbol.kind == "letter" else symbol.kind
+        return [Token("letter" if is_run_of_letters(name) else kind, name, symbol.start, symbol.end)]
 
     def permutation_trace(self, trace: Token, cycles: list[Token]) -> list[Token]:
         if cycles[0].kind != "(" or not self.peek() or [token.kind for token in self.piece()] != ["("]:
@@ -149,10 +196,13 @@ class _Reader:
         tokens = [self.mark("sum")]
         for token in scripts["_"]:  # \sum_{ijk} has three indices
             is_run = token.kind == "name" and token.text.isalpha() and token.text.isascii()
-            for piece in [token._replace(text=text) for text in token.text] if is_run else [token]:
-                tokens += [self.mark(",")] * (tokens[-1].kind == piece.kind == "name") + [piece]
-        if upper := scripts.get("^"):
-            tokens += [self.mark("upto"), *upper]
+            pieces = [token._replace(text=text) for text in token.text] if is_run else [token]
+            for piece in pieces:
+                if tokens[-1].kind == piece.kind == "name":
+                    tokens.append(self.mark(","))
+                tokens.append(piece)
+        if scripts.get("^"):
+            tokens += [self.mark("upto"), *scripts["^"]]
         return [*tokens, self.mark(":", "the terms of the sum")]
 
     def quotient(self, above: list[Token], below: list[Token]) -> list[Token]:
@@ -163,12 +213,12 @@ class _Reader:
     def sequence(self, opening: int | None) -> list[Token]:
         """Up to the brace that closes the one at `opening`, or to the end."""
         tokens: list[Token] = []
-        while (character := self.peek()) not in ("", "}"):
+        while self.peek() not in ("", "}"):
             start = self.at
-            base = [] if character in "^_" else self.piece()
+            base = [] if self.peek() in "^_" else self.piece()
             if base or self.peek() in ("^", "_"):
                 tokens += _spanning(self.scripted(base), start if base else self.at, self.at)
-        if (character == "}") != (opening is not None):
+        if (self.peek() == "}") != (opening is not None):
             raise self.error(self.at if opening is None else opening, "a brace has no partner")
         self.at += 1
         kinds = [token.kind for token in tokens]
@@ -178,7 +228,8 @@ class _Reader:
 
     def argument(self) -> list[Token]:
         """What a command takes: a group in braces, another command, or one character."""
-        character, start = self.peek(), self.at
+        character = self.peek()
+        start = self.at
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise self.error(start, f"the nesting is deeper than the limit of {MAX_NESTING}")
@@ -197,41 +248,46 @@ class _Reader:
     def raw_argument(self, pattern: str) -> str | None:
         """The text inside the next braces, which are then passed, if it matches `pattern`."""
         self.peek()
-        if match := re.compile(rf"\{{({pattern})\}}").match(self.text, self.at):
-            self.at = match.end()
+        match = self.consume(re.compile(rf"\{{({pattern})\}}"))
         return match[1] if match else None
 
     def named(self, name: str, start: int) -> list[Token]:
-        if not (words := name_tokens(name)):
+        words = name_tokens(name)
+        if not words:
             raise self.error(start, f"unexpected {name[:20]!r}")
         return [Token(kind, text, start, self.at) for kind, text in words]
 
     def piece(self) -> list[Token]:
+        """The next symbol, word, command or group, without its scripts."""
         start = self.at
         if self.text[start] == "∑":
             self.at += 1
             return self.sum(start)
         if self.text[start] == "{":
             tokens = self.argument()
-            depth = 0
-            for token in tokens:  # {a,b} with no backslashes is still the anticommutator
-                depth += (token.kind in ("(", "[", "{", "begin", "sum")) - (token.kind in (*")]}:", "finish"))
-                if token.kind == "," and not depth and len(tokens) > 1:
-                    return [self.mark("{"), *tokens, self.mark("}")]
+            if _is_pair(tokens):  # {a,b} with no backslashes is still the anticommutator
+                return [self.mark("{"), *tokens, self.mark("}")]
             return self.grouped(tokens)
-        if match := _COMMAND.match(self.text, start):
-            self.at = match.end()
-            return _spanning(self.command(match[1].rstrip("*"), start), start, self.at)
-        if match := _WORD.match(self.text, start):
-            word = match[0]
-            if not self.is_one_word(word):
-                word = re.findall(r"[Tt]r|Ad[0-9₀-₉]*|.[0-9₀-₉]*", word)[0]
-            elif word.lower() == "tr" and self.text.startswith("_sigma", match.end()):
-                word += "_sigma"
-            self.at += len(word)
-            return self.named(word, start)
+        if self.consume(_CONJUGATE):
+            return [Token("h.c.", "h.c.", start, self.at)]
+        command = self.consume(_COMMAND)
+        if command:
+            return _spanning(self.command(command[1].rstrip("*"), start), start, self.at)
+        word = _WORD.match(self.text, start)
+        if word:
+            name = self.first_name(word)
+            self.at += len(name)
+            return self.named(name, start)
         tokens, self.at = first_tokens(self.text, start, len(self.text))
         return tokens
+
+    def first_name(self, word: re.Match[str]) -> str:
+        """The whole word, or its first symbol if it is a product such as gX."""
+        if not self.is_one_word(word[0]):
+            return re.findall(r"[Tt]r|Ad[0-9₀-₉]*|.[0-9₀-₉]*", word[0])[0]
+        if word[0].lower() == "tr" and self.text.startswith("_sigma", word.end()):
+            return word[0] + "_sigma"
+        return word[0]
 
     def is_one_word(self, word: str) -> bool:
         stem = normal_name(word).rstrip("0123456789")
@@ -263,10 +319,10 @@ class _Reader:
         if name in commands.BRACKETS:
             opening, closing = (self.mark(kind) for kind in commands.BRACKETS[name])
             return [opening, *self.argument(), self.mark(","), *self.argument(), closing]
+        if name == "abs":
+            return [self.mark("|"), *self.argument(), self.mark("|")]
         if name == "sqrt":
-            if self.peek() in ("[", "("):
-                raise self.error(start, r"only square roots are known, written as \sqrt{2}")
-            return self.grouped([self.mark("√"), *self.grouped(self.argument())])
+            return self.root(start)
         if name == "sum":
             return self.sum(start)
         if name in commands.WORDS or name in commands.DECORATIONS or name in commands.ACCENTS:
@@ -274,8 +330,21 @@ class _Reader:
         cure = commands.CURES.get(name, "is not a known command; if it is a macro, write out what it stands for")
         raise self.error(start, f"\\{name} {cure}")
 
+    def root(self, start: int) -> list[Token]:
+        self.peek()
+        degree = self.consume(_ROOT_DEGREE)
+        if self.peek() in ("[", "("):
+            raise self.error(start, r"a root is written as \sqrt{2} or \sqrt[3]{2}")
+        radicand = self.grouped(self.argument())
+        if degree is None:
+            return self.grouped([self.mark("√"), *radicand])
+        exponent = self.quotient([self.mark("number", "1")], [self.mark("number", degree[1])])
+        return self.grouped([*radicand, self.mark("^"), *exponent])
+
     def styled(self, style: str, start: int) -> list[Token]:
-        if style in commands.WORDS and (word := self.raw_argument(r"\s*[^\W\d_](?:\w|\\_|(?<=\w)-)*\s*")):
+        """The argument of a command that sets a font or an accent."""
+        word = self.raw_argument(r"\s*[^\W\d_](?:\w|\\_|(?<=\w)-)*\s*") if style in commands.WORDS else None
+        if word:
             word = word.strip().replace("\\_", "_").replace("-", "_")
             tokens = self.named("tr" if word in commands.TRACES else word, start)
             is_parameter = style == "mathit" and tokens[0].kind == "name" and word not in ("i", "N")
@@ -291,6 +360,5 @@ class _Reader:
         if not symbol.isidentifier():
             raise self.error(start, rf"\{style} makes a new name of one symbol; write an adjoint as (…)^\dagger")
         stem = re.split(r"[\d_]", symbol)[0]
-        return [
-            Token("name", SPELLED_OUT.get(stem, stem) + commands.ACCENTS[style] + symbol[len(stem) :], start, self.at)
-        ]
+        name = SPELLED_OUT.get(stem, stem) + commands.ACCENTS[style] + symbol[len(stem) :]
+        return [Token("name", name, start, self.at)]

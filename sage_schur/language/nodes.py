@@ -31,10 +31,12 @@ ZERO_OPERATOR = Node(Operator, 0, 1)
 
 
 def number(value: Scalar) -> Node:
+    """The node of a coefficient."""
     return Node(lambda: value)
 
 
 def combined(function: Callable[..., Any], parts: Sequence[Node], terms: int, letters: int) -> Node:
+    """The function of the parts, with at most this many terms, and letters in a term."""
     if not letters:
         return number(as_scalar(function(*(as_operator(part.expand()) for part in parts))))
     check_size(terms, letters)
@@ -45,11 +47,18 @@ def combined(function: Callable[..., Any], parts: Sequence[Node], terms: int, le
 
 
 def multilinear(function: Callable[..., Any], parts: Sequence[Node], copies: int = 1) -> Node:
+    """A function that is linear in each part, and makes `copies` terms from each choice of their terms."""
     terms = copies * math.prod(part.terms for part in parts)
     return combined(function, parts, terms, sum(part.letters for part in parts))
 
 
+def adjoint(node: Node) -> Node:
+    """The Hermitian conjugate."""
+    return multilinear(lambda value: value.adjoint(), [node])
+
+
 def added(parts: Sequence[Node]) -> Node:
+    """The sum."""
     letters = max(part.letters for part in parts)
     if not letters:
         return number(Scalar.total(part.expand() for part in parts))
@@ -62,6 +71,7 @@ def _operand(value: Any) -> Any:
 
 
 def coefficients(value: Operator | Matrix) -> list[Scalar]:
+    """Those of its terms."""
     return [c for _, c in (matrix_summands(value) if isinstance(value, Matrix) else summands(value))]
 
 
@@ -70,6 +80,7 @@ def _bits(value: Scalar) -> int:
 
 
 def check_bits(value: Scalar) -> None:
+    """Refuse a number too long to print."""
     if _bits(value) > MAX_BITS:
         raise ExpressionError(f"a coefficient has over {MAX_BITS} bits; use smaller numbers")
 
@@ -78,14 +89,16 @@ def _atoms(value: Scalar) -> Iterator[None]:
     for monomial in value.terms:
         yield None
         for atom, _ in monomial:
-            yield from _atoms(inside(atom)) if atom[0] != "name" else ()
+            if atom[0] != "name":
+                yield from _atoms(inside(atom))
 
 
 class Budget:
     """Sums and definitions let a short text stand for a long one. This holds the long one to the limits."""
 
     def __init__(self) -> None:
-        self.steps, self.terms = 0, 0
+        self.steps = 0  # symbols read, each as often as it is repeated
+        self.terms = 0  # in the definitions that are kept
 
     def require(self, steps: int) -> None:
         if steps > MAX_STEPS:
@@ -97,14 +110,13 @@ class Budget:
         self.steps += steps
         self.require(self.steps)
 
-    def spend_on(self, value: Scalar) -> int:
-        """Count a number at its written length, which is returned."""
+    def spend_on(self, value: Scalar) -> None:
+        """Count a number at its written length."""
         size = sum(1 for _ in islice(_atoms(value), _MAX_FORMULA + 1))
         if size > _MAX_FORMULA:
             raise ExpressionError(f"a coefficient, written out, is past the limit of {_MAX_FORMULA:,} terms")
         check_bits(value)
         self.spend(size * (1 + size // 20 + _bits(value) // 100))
-        return size
 
     def kept(self, node: Node) -> Node:
         """A definition is expanded once. A small one is expanded now, since terms that cancel tighten its bound."""

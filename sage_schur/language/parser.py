@@ -5,18 +5,21 @@ expansion (`evaluation`). Only then is anything large expanded, so that text pas
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import ExpressionError, ParameterError
 from ..operators.algebra import Operator, as_operator
-from ..operators.matrices import Matrix, as_matrix
+from ..operators.matrices import Matrix, as_matrix, matrix_summands
+from ..operators.properties import antinormal_order
 from ..operators.terms import MAX_MATRICES
+from .advice import slips
 from .evaluation import Evaluation
+from .grammar import Vocabulary
 from .nodes import Budget, Node, check_bits, coefficients
 from .scope import NamedModel, Scope, Setting, Usage
-from .slips import slips
-from .statements import Program, read_program
-from .syntax import MAX_NESTING, Tree
+from .statements import read_program
+from .syntax import MAX_NESTING, Program, Tree
 from .tokens import error_at
 
 Models = Mapping[str, NamedModel] | None
@@ -24,7 +27,8 @@ Valued = frozenset[str] | None
 Fermions = tuple[str, ...] | None
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
     """The `value` of a text with its parameters free, and all that was typed on the way to it."""
 
     value: Operator | Matrix
@@ -32,7 +36,7 @@ class Reading(NamedTuple):
     scope: Scope
     warnings: tuple[str, ...]
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         """The parameters that did not cancel."""
         return {name for value in set(coefficients(self.value)) for name in value.names()} - {"N"}
@@ -58,27 +62,30 @@ def read(
     """
     try:
         program = _program(text, models, valued, outer, fermions)
-        warnings = slips(program)
-
-        def evaluated(count: int | None) -> tuple[Scope, Node, Usage]:
-            scope = _scope(program, models, count, valued, outer, fermions)
-            assert scope.result.statement.tree is not None
-            evaluation = Evaluation(scope, scope.result.statement.start, Budget())
-            return scope, evaluation.value(scope.result.statement.tree), evaluation.usage
-
+        warnings = slips(program, valued or ())
         stated = _stated_count(program, D)
-        D = D if stated is None else stated
         named = [model for name, model in (models or {}).items() if name in program.models]
+        D = stated or D
+        if D is None and program.bosons.D:
+            D = max([program.bosons.D, *(model.least_D for model in named)])
         default = max((model.D for model in named), default=None)
-        can_grow = any(model.most_D > model.D for model in named)
-        scope, node, usage = evaluated(default if D is None else D)
-        if D is None and default is not None and usage.top > default and can_grow and usage.needs_D:
-            scope, node, usage = evaluated(usage.top)
+
+        scope = _scope(program, models, default if D is None else D, valued, outer, fermions)
+        node, usage = _evaluated(scope)
+        can_grow = D is None and any(model.most_D > model.D for model in named)
+        if can_grow and usage.needs_D and usage.top > (default or 0):
             warnings.append(
                 f"{program.models[0]} is taken with D = {usage.top}, the highest index typed; give -D to say so"
             )
-        usage.definitions |= {"D"} if stated else set()
-        return Reading(_expanded(program, node, usage, may_be_matrix), usage, scope, (*warnings, *usage.notes.values()))
+            scope = _scope(program, models, usage.top, valued, outer, fermions)
+            node, usage = _evaluated(scope)
+        if stated:
+            usage.definitions.add("D")
+
+        value = _expanded(scope, node, usage, may_be_matrix)
+        if usage.has_modulus:
+            _require_either_order(scope, value)
+        return Reading(value, usage, scope, (*warnings, *usage.notes.values()))
     except RecursionError:
         raise ExpressionError(f"the nesting is too deep (the limit is {MAX_NESTING}); flatten it") from None
 
@@ -89,8 +96,9 @@ def scope_of(text: str, models: Models, D: int, valued: Valued, fermions: Fermio
 
 
 def _program(text: str, models: Models, valued: Valued, outer: Scope | None, fermions: Fermions) -> Program:
-    known = frozenset([*(valued or ()), *(fermions or ()), *(outer.names() if outer else ())])
-    return read_program(text, tuple(models or ()), known, valued is not None)
+    vocabulary = outer.vocabulary() if outer else Vocabulary()
+    known = vocabulary.known.union(valued or (), fermions or ())
+    return read_program(text, vocabulary._replace(models=tuple(models or ()), known=known), valued is not None)
 
 
 def _scope(
@@ -101,10 +109,32 @@ def _scope(
     return Scope(program, setting, D, outer)
 
 
+def _evaluated(scope: Scope, is_reversed: bool = False) -> tuple[Node, Usage]:
+    result = scope.result.statement
+    evaluation = Evaluation(scope, result.start, Budget(), is_reversed)
+    node = evaluation.value(result.tree)
+    evaluation.usage.top = max(evaluation.usage.top, scope.program.bosons.D)
+    return node, evaluation.usage
+
+
+def _require_either_order(scope: Scope, value: Operator | Matrix) -> None:
+    """|Z|^2 is Z†Z only where ZZ† would give the same."""
+    other = _evaluated(scope, is_reversed=True)[0].expand()
+    if isinstance(value, Matrix):
+        differs = any(matrix_summands(value - other))
+    else:
+        difference = value - as_operator(other)
+        differs = bool(difference) and any(antinormal_order(difference, group=group) for group in ("U", "SU"))
+    if differs:
+        bars = next((tree.start for tree in scope.program.walk() if tree.kind == "modulus"), 0)
+        message = "|M|^2 is ambiguous here, since the order matters: write (M)†*(M) or (M)*(M)†"
+        raise error_at(scope.program.text, bars, message)
+
+
 def _stated_count(program: Program, D: int | None) -> int | None:
     """A statement D = 9 does the work of -D, in a text that has a use for it."""
-    trees = {statement.name: statement.tree for statement in program.statements if statement.tree}
-    if "D" not in trees or not any(part.kind in ("sum", "model") for tree in trees.values() for part in tree.walk()):
+    trees = {statement.name: statement.tree for statement in program.statements}
+    if "D" not in trees or not any(part.kind in ("sum", "model") for part in program.walk()):
         return None
     typed = trees["D"].data if trees["D"].kind == "number" else ""
     if not (typed.isdigit() and len(typed) < 5 and 1 <= int(typed) <= MAX_MATRICES):
@@ -115,19 +145,23 @@ def _stated_count(program: Program, D: int | None) -> int | None:
     return int(typed)
 
 
-def _expanded(program: Program, node: Node, usage: Usage, may_be_matrix: bool) -> Operator | Matrix:
+def _expanded(scope: Scope, node: Node, usage: Usage, may_be_matrix: bool) -> Operator | Matrix:
+    program = scope.program
     if node.untraced and not may_be_matrix:
         result = program.statements[-1].tree
-        assert result is not None
         position = _untraced_at(result) or result.start
         raise error_at(program.text, position, f"the matrix {node.untraced} is outside any trace; use tr( )")
-    if usage.bare and usage.top > 1:
+    if usage.bare and (usage.top > 1 or scope.bosons.D > 1):
         letter = usage.bare.tree.data
-        raise usage.bare.error(f"with several matrices {letter} needs an index: {letter}1, …")
-    value = node.expand()
-    value = as_matrix(value) if node.untraced else as_operator(value)
-    for coefficient in coefficients(value) if program.is_extended else ():
-        check_bits(coefficient)
+        names = [name if letter == "X" else f"{letter}_{name}" for name in scope.bosons.positions] or [
+            f"{letter}1",
+            "…",
+        ]
+        raise usage.bare.error(f"with several matrices {letter} needs an index: {', '.join(names)}")
+    value = as_matrix(node.expand()) if node.untraced else as_operator(node.expand())
+    if program.is_extended:
+        for coefficient in coefficients(value):
+            check_bits(coefficient)
     return value
 
 
@@ -136,7 +170,7 @@ def _untraced_at(tree: Tree) -> int | None:
         return None
     if tree.kind == "letter":
         return tree.start
-    return next((at for part in tree.parts if (at := _untraced_at(part)) is not None), None)
+    return next((at for at in map(_untraced_at, tree.parts) if at is not None), None)
 
 
 def parse(text: str, D: int | None = None) -> Operator:

@@ -6,18 +6,21 @@ tr({psi,psi†}) is the dimension of the gauge group, so that one text serves U(
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 from ..language.parser import parse, read
 from ..operators.algebra import Operator, as_operator, as_scalar, substituted, summands, total
+from ..operators.names import BosonNames
+from ..operators.printing import Latex, Plain
 from ..operators.scalars import Scalar
 from ..operators.terms import MAX_MATRICES
 from ..support.numbers import Integer, Number, integer, integers
 from .parameters import as_values, assigned, formula
 
+# How many bosons rotate, and for each plane (I, J), counted from 1 with I < J, the text of its generator.
 Rotations = tuple[int, Mapping[tuple[int, int], str]]
 
 
@@ -32,18 +35,17 @@ class Remark(NamedTuple):
 class Model(NamedTuple):
     """A named model.
 
-    text       its statements in the expression language, the last being the Hamiltonian; or a function that makes
-               them. Other expressions see the operators and matrices that it defines, but not its numbers
+    text       its statements in the expression language, the last being the Hamiltonian. Other expressions
+               see the operators and matrices that it defines, but not its numbers or functions
     remark     one line for the listing
     defaults   a value for each parameter
     D          the default number of bosons, which may range from `least_D` to `most_D`
     weights    one for each species, if they are not all 1
     frequency  the default of that option: "auto" or "each"
-    rotations  None if spin means SO(D) with the L_IJ. Otherwise the number of bosons that rotate, and for each
-               plane (I, J), counted from 1 with I < J, the text of its generator
+    remarks    the warnings that it has
     """
 
-    text: str | Callable[[], str]
+    text: str
     remark: str
     defaults: Mapping[str, int]
     D: int
@@ -51,11 +53,7 @@ class Model(NamedTuple):
     most_D: int = MAX_MATRICES
     weights: tuple[int, ...] | None = None
     frequency: str = "auto"
-    rotations: Rotations | None = None
     remarks: tuple[Remark, ...] = ()
-
-    def statements(self) -> str:
-        return self.text if isinstance(self.text, str) else self.text()
 
 
 _MINIMAL_BMN = """\
@@ -82,24 +80,35 @@ F = tr(psi†*psi + chi†*chi);
 J12 = L12 + tr(psi†*psi - chi†*chi)/2;
 J23 = L23 + tr(psi†*chi + chi†*psi)/2;
 J31 = L31 + i*tr(chi†*psi - psi†*chi)/2;
+rotations J12, J23, J31;
 Q1 = tr(psi†*B3 + chi†*(B1 + i*B2));
 Q2 = tr(psi†*(B1 - i*B2) - chi†*B3);
 Q = Q1;
 H = bmn + g*tr(psi†*([X3,psi] + [Z†,chi]) + chi†*([Z,psi] - [X3,chi])) + mu*(F - tr({{psi,psi†}}))/2"""
 
 
-def _cyclic(template: str) -> str:
-    """The sum of three lines, in which a, b, c run cyclically over 1, 2, 3, and I, J over the plane of Z_a."""
-    turns = [(1, 2, 3), (2, 3, 1), (3, 1, 2)]
-    return "\n    + ".join(template.format(a=a, b=b, c=c, I=2 * a + 2, J=2 * a + 3) for a, b, c in turns)
+def _supercharges() -> str:
+    """Q1 to Q8 of super-bmn.
 
+    Q1 and Q2 have the charges of the fourth doublet λ4. For cyclic a, b, c, the half turn of SO(6) that takes Z_b and
+    Z_c to their adjoints takes (λ4, λa, λb, λc) to (λa, −λ4, λc, −λb). It keeps H, and gives the other three pairs.
+    """
+    turns = [((4, 1, 2, 3), "+++"), ((1, -4, 3, -2), "+--"), ((2, -3, -4, 1), "-+-"), ((3, 2, -1, -4), "--+")]
+    lines = []
+    for pair, ((own, *others), signs) in enumerate(turns):
+        Z = [f"Z{a}" if sign == "+" else f"Z{a}†" for a, sign in enumerate(signs, 1)]
+        squares = " ".join(f"{sign} [Z{a},Z{a}†]" for a, sign in enumerate(signs, 1)).removeprefix("+ ")
+        up = f"Q{2 * pair + 1} = tr(psi{own}†*(B3 + g*({squares})/2) + chi{own}†*(B1 + i*B2))"
+        down = f"Q{2 * pair + 2} = tr(psi{own}†*(B1 - i*B2) - chi{own}†*(B3 - g*({squares})/2))"
+        for a, doublet in enumerate(others):
+            sign = "+" if doublet > 0 else "-"
+            momentum = f"P{2 * a + 4} {signs[a]} i*P{2 * a + 5}"
+            arguments = f"psi{abs(doublet)}, chi{abs(doublet)}, {momentum}, {Z[a]}, {Z[(a + 1) % 3]}, {Z[(a + 2) % 3]}"
+            up += f"\n    {sign} up({arguments})"
+            down += f"\n    {sign} down({arguments})"
+        lines += [f"{up};", f"{down};"]
+    return "\n".join(lines)
 
-def _flavours(template: str) -> str:
-    return " + ".join(template.format(k=k) for k in range(1, 5))
-
-
-_UP = "tr(g*psi{a}†*[Z{b}†,Z{c}†] + g*psi{a}*[Z,Z{a}†] + chi{a}*(i*P{I} + P{J} - mu*Z{a}†/6 - g*[X3,Z{a}†]))"
-_DOWN = "tr(g*chi{a}†*[Z{b}†,Z{c}†] - g*chi{a}*[Z†,Z{a}†] - psi{a}*(i*P{I} + P{J} - mu*Z{a}†/6 + g*[X3,Z{a}†]))"
 
 # The sixteen Hermitian Θ are four doublets of SO(3), in the 4 of SO(6). The fourth is the doublet of mini-bmn.
 _SUPER_BMN = f"""\
@@ -109,16 +118,18 @@ Z1 = X4 + i*X5; Z2 = X6 + i*X7; Z3 = X8 + i*X9;
 F1 = tr(psi1†*psi1 + chi1†*chi1); F2 = tr(psi2†*psi2 + chi2†*chi2);
 F3 = tr(psi3†*psi3 + chi3†*chi3); F4 = tr(psi4†*psi4 + chi4†*chi4);
 F = F1 + F2 + F3 + F4;
-J12 = L12 + tr({_flavours("psi{k}†*psi{k}")}) - F/2;
-S = tr({_flavours("psi{k}†*chi{k}")});
+J12 = L12 + sum(k=1..4: tr(psi_k†*psi_k)) - F/2;
+S = sum(k=1..4: tr(psi_k†*chi_k));
 J23 = L23 + (S + S†)/2;
 J31 = L31 + i*(S† - S)/2;
+rotations J12, J23, J31;
 J45 = L45 + F/2 - F1 - F4; J67 = L67 + F/2 - F2 - F4; J89 = L89 + F/2 - F3 - F4;
-Y = {_cyclic("tr(Z{a}*({{psi{b},chi{c}}} - {{psi{c},chi{b}}}) + Z{a}†*({{psi{a},chi4}} - {{psi4,chi{a}}}))")};
-Q1 = tr(psi4†*(B3 + g*([Z1,Z1†] + [Z2,Z2†] + [Z3,Z3†])/2) + chi4†*(B1 + i*B2))
-    + {_cyclic(_UP)};
-Q2 = tr(psi4†*(B1 - i*B2) - chi4†*(B3 - g*([Z1,Z1†] + [Z2,Z2†] + [Z3,Z3†])/2))
-    + {_cyclic(_DOWN)};
+Y = tr(Z1*({{psi2,chi3}} - {{psi3,chi2}}) + Z1†*({{psi1,chi4}} - {{psi4,chi1}}))
+    + tr(Z2*({{psi3,chi1}} - {{psi1,chi3}}) + Z2†*({{psi2,chi4}} - {{psi4,chi2}}))
+    + tr(Z3*({{psi1,chi2}} - {{psi2,chi1}}) + Z3†*({{psi3,chi4}} - {{psi4,chi3}}));
+up(u, d, K, U, V, W) = tr(g*u†*[V†,W†] + g*u*[Z,U†] + d*(i*K† - mu*U†/6 - g*[X3,U†]));
+down(u, d, K, U, V, W) = tr(g*d†*[V†,W†] - g*d*[Z†,U†] - u*(i*K† - mu*U†/6 + g*[X3,U†]));
+{_supercharges()}
 Q = Q1;
 H = bmn + mu*F/4 - mu*tr({{psi1,psi1†}}) + g*(Y + Y†)
     + g*sum(k=1..4: tr(psi_k†*([X3,psi_k] + [Z†,chi_k]) + chi_k†*([Z,psi_k] - [X3,chi_k])))"""
@@ -143,8 +154,6 @@ def _massless(name: str, mass: str) -> tuple[Remark]:
     return (Remark(mass, 0, message),)
 
 
-_SPIN = (3, {(1, 2): "J12", (1, 3): "-J31", (2, 3): "J23"})
-
 _COMMUTATORS = "lam/(4*N)*sum(I,J: tr([X_I,X_J]^2))"
 
 MODELS = {
@@ -161,6 +170,7 @@ MODELS = {
         D=2,
     ),
     "bmn": Model(
+        "rotations L12, L13, L23;\n"
         "sum(I=1..3: tr(P_I^2 + (mu/3)^2*X_I^2))/2 + sum(I=4..D: tr(P_I^2 + (mu/6)^2*X_I^2))/2\n"
         f"    - {_COMMUTATORS}\n"
         "    + i*(mu/3)*sqrt(lam/N)*sum(I,J,K=1..3: eps(I,J,K)*tr(X_I*X_J*X_K))",
@@ -168,7 +178,6 @@ MODELS = {
         {"mu": 3, "lam": 1},
         D=3,
         least_D=3,
-        rotations=(3, {(1, 2): "L12", (1, 3): "L13", (2, 3): "L23"}),
     ),
     "dilatation": Model(
         "tr([Ad1,Ad2]*[A2,A1])/N",
@@ -197,7 +206,6 @@ MODELS = {
         most_D=3,
         weights=(1, 1, 1, 0, 0),
         frequency="each",
-        rotations=_SPIN,
         remarks=_massless("mini-bmn", "mu"),
     ),
     "super-bmn": Model(
@@ -209,7 +217,6 @@ MODELS = {
         most_D=9,
         weights=(4,) * 3 + (2,) * 6 + (3,) * 8,
         frequency="each",
-        rotations=_SPIN,
         remarks=_massless("super-bmn", "mu"),
     ),
     "bmn-one-loop": Model(
@@ -233,11 +240,22 @@ class Origin(NamedTuple):
     values: Mapping[str, Scalar]
     is_final: bool  # false if a parameter of the operator, such as dag, means something else when it has no value
     fermions: tuple[str, ...] = ()
+    bosons: BosonNames = BosonNames()
+
+
+class _WithNames(Operator):
+    """An operator that prints its bosons by the names that its text gave them."""
+
+    def __repr__(self) -> str:
+        return Plain(self.D > 1, self.origin.bosons).operator(dict(summands(self)))
+
+    def _latex_(self) -> str:
+        return Latex(self.D > 1, self.origin.bosons).operator(dict(summands(self)))
 
 
 def with_origin(operator: Operator, origin: Origin) -> Operator:
     """An equal operator that knows its origin. Whatever is computed from it does not."""
-    copy = Operator(summands(operator))
+    copy = _WithNames(summands(operator)) if origin.bosons.D else Operator(summands(operator))
     copy.origin = origin
     return copy
 
@@ -250,8 +268,13 @@ def model_name(text: str) -> str | None:
 
 
 def model_bosons(name: str, D: Integer | None) -> int:
+    """The number of bosons of a named model: its default, or D if it allows that."""
     named = MODELS[name]
     return named.D if D is None else integer(D, f"D of the {name} model", named.least_D, named.most_D)
+
+
+def _formula_or_number(value: Any, name: str) -> Scalar:
+    return formula(value) if isinstance(value, str) else as_scalar(value)
 
 
 def model(name: str, D: Integer | None = None, **values: Number | Operator) -> Operator:
@@ -267,9 +290,10 @@ def model(name: str, D: Integer | None = None, **values: Number | Operator) -> O
     found = model_name(str(name))
     if found is None:
         raise ParameterError(f"there is no model {name!r:.40}; the models are {', '.join(MODELS)}")
-    defaults, count = MODELS[found].defaults, model_bosons(found, D)
+    defaults = MODELS[found].defaults
+    count = model_bosons(found, D)
     unknown = f"the {found} model has no parameter {{}}"
-    given = assigned(values, defaults, (), lambda v, _: formula(v) if isinstance(v, str) else as_scalar(v), unknown)
+    given = assigned(values, defaults, (), _formula_or_number, unknown)
     scalars = as_values(defaults) | given
     operator = as_operator(read(found, MODELS, count, frozenset()).value)
     return with_origin(substituted(operator, scalars), Origin(found, count, scalars, True))

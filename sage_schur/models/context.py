@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from ..errors import ParameterError, SchurWarning
 from ..language.parser import Reading, parse, read, scope_of
 from ..language.scope import Scope, observable_text
-from ..operators.algebra import Operator, as_operator, as_scalar, boson_count, degree, substituted
+from ..operators.algebra import Operator, as_operator, as_scalar, boson_count, degree, substituted, summands
 from ..operators.matrices import Matrix, matrix_summands, tr
-from ..operators.names import greek_spelling, normal_name
-from ..operators.printing import Plain
+from ..operators.names import BosonNames, greek_spelling, normal_name
+from ..operators.printing import Plain, Quoted
 from ..operators.scalars import Scalar
 from .catalogue import MODELS, model_name
 from .parameters import as_values, assigned, completed, given_names, parameter_value
@@ -55,11 +55,10 @@ def _scope(definitions: str, D: int, fermions: tuple[str, ...], valued: frozense
 @lru_cache(maxsize=64)
 def _reading(text: str, definitions: str, D: int, fermions: tuple[str, ...], valued: frozenset[str]) -> Reading:
     outer = _scope(definitions, D, fermions, valued)
-    if name := model_name(text):
-        text, valued = name, frozenset()
-    elif observable_text(normal_name(text.strip())):
-        valued = frozenset()
-    return read(text, MODELS, D, valued, outer, fermions, may_be_matrix=True)
+    name = model_name(text)
+    if name or observable_text(normal_name(text.strip())):
+        valued = frozenset()  # alone, such a word is no parameter
+    return read(name or text, MODELS, D, valued, outer, fermions, may_be_matrix=True)
 
 
 @dataclass(frozen=True)
@@ -85,22 +84,50 @@ class Context:
         """A context with no values and no definitions."""
         return Context(D, tuple(fermions))
 
+    @property
+    def _names(self) -> BosonNames:
+        scope = _scope(self.definitions, self.D, self.fermions, frozenset(self.values))
+        return scope.bosons if scope else BosonNames()
+
+    @property
+    def bosons(self) -> tuple[str, ...]:
+        """The names of the bosonic matrices, if the Hamiltonian declares any."""
+        return self._names.positions
+
+    def quoted(self, operator: Operator) -> str:
+        """An operator as a message shows it, with the user's names for its matrices."""
+        return Quoted(self.D > 1, self.fermions, self._names).operator(dict(summands(operator)))[:200]
+
+    def _text_to_read(self, source: Any) -> str | None:
+        """That of a string or a file. An `Operator` is read anew if its names may mean something else here."""
+        origin = source.origin if isinstance(source, Operator) else None
+        if origin is None:
+            return text_of(source)
+        bosons = origin.bosons.positions
+        if set(bosons) & set(self.bosons) and bosons != self.bosons[: len(bosons)]:
+            if origin.values:
+                raise ParameterError(f"{source!s:.60} numbers its matrices otherwise than the model; pass it as text")
+            return origin.text
+        if origin.values or origin.D not in (None, self.D):
+            return None
+        has_our_fermions = bool(origin.fermions) and set(origin.fermions) <= set(self.fermions)
+        return origin.text if has_our_fermions or not origin.is_final else None
+
     def _companion(self, source: Any, valued: Iterable[str] = ()) -> _Companion:
-        text = text_of(source)
-        if isinstance(source, Operator) and (origin := source.origin) and not origin.values:
-            has_our_fermions = bool(origin.fermions) and set(origin.fermions) <= set(self.fermions)
-            text = origin.text if origin.D in (None, self.D) and (has_our_fermions or not origin.is_final) else None
+        text = self._text_to_read(source)
         if text is None:
             companion = _Companion(source if isinstance(source, Matrix) else as_operator(source))
-            shown = tr(source * source.adjoint() + source) if isinstance(source, Matrix) else as_operator(source)
-            bosons, fermions = boson_count(shown), shown.fermions
+            traced = tr(source * source.adjoint() + source) if isinstance(source, Matrix) else as_operator(source)
+            bosons = boson_count(traced)
+            if traced.fermions > len(self.fermions):
+                has = len(self.fermions)
+                raise ParameterError(f"{source!s:.60} needs {traced.fermions} fermions, and the model has {has}")
         else:
             reading = _reading(text, self.definitions, self.D, self.fermions, frozenset([*self.values, *valued]))
-            companion, bosons, fermions = _Companion(reading.value, reading), reading.usage.top, 0
+            companion = _Companion(reading.value, reading)
+            bosons = reading.usage.top
         if bosons > self.D:
-            raise ParameterError(f"{source!s:.60} needs {bosons} matrices, and the model has {self.D}; raise D")
-        if fermions > len(self.fermions):
-            raise ParameterError(f"{source!s:.60} needs {fermions} fermions, and the model has {len(self.fermions)}")
+            raise ParameterError(f"{source!s:.60} needs {bosons} matrices, and the model has {self.D}")
         return companion
 
     def _values_for(self, companion: _Companion) -> dict[str, Scalar]:
@@ -108,14 +135,15 @@ class Context:
         aliases = {greek_spelling(name): name for name in self.values}
         values = companion.defaults | dict(self.values)
         for name in companion.typed - set(self.values):
-            if alias := aliases.get(greek_spelling(name)):
-                values[name] = self.values[alias]
+            if greek_spelling(name) in aliases:
+                values[name] = self.values[aliases[greek_spelling(name)]]
         return completed(values, companion.typed, [companion.reading])
 
     def _warnings(self, source: Any, companion: _Companion) -> Iterator[str]:
         if companion.reading and not isinstance(source, Operator):
             yield from companion.reading.warnings
-            if (bare := companion.reading.usage.bare) and self.D > 1:
+            bare = companion.reading.usage.bare
+            if bare and self.D > 1:
                 letter = bare.tree.data
                 yield (
                     f"the model has {self.D} matrices, and {letter} in {source!s:.60} is read as the first: "
@@ -183,31 +211,40 @@ def read_problem(
     written, reading = read_written(hamiltonian, D, valued)
     defaults = as_values(written.defaults)
     context = Context(written.D, written.fermions, defaults, written.definitions)
-    sources = list(companions)
-    others = [context._companion(source, valued) for source in sources]
+    others = [context._companion(source, valued) for source in companions]
     own = _Companion(written.operator, reading)
     typed = own.typed.union(*(other.typed for other in others))
-    if reading and (defined := sorted(valued & set(reading.scope.definitions) - typed)):
-        raise ParameterError(f"{defined[0]} is defined in the expression, so it cannot also be set; keep one")
-    settable = typed | (valued & _mentioned(reading) if reading else set())
+    settable = set(typed)
+    if reading:
+        defined = sorted(valued & set(reading.scope.definitions) - typed)
+        if defined:
+            raise ParameterError(f"{defined[0]} is defined in the expression, so it cannot also be set; keep one")
+        settable |= valued & _mentioned(reading)
     given = assigned(parameters, set(defaults).union(*(other.defaults for other in others)), settable, parameter_value)
-    values, held = defaults | given, _held(hamiltonian, given, defaults, others)
+    values = defaults | given
+    held = _held(hamiltonian, given, defaults, others)
     context = replace(context, values=completed(values, own.typed, [reading]) if complete else values)
+    in_hamiltonian = {**context.values, **held}
     if complete:
         for other in others:
-            context._values_for(other)
-        used = own.names.union(*(other.names for other in others))
-        warn([*(reading.warnings if reading and not isinstance(hamiltonian, Operator) else ()), *_idle(given, used)])
-        warn([*_unused(reading, others), *_lost_powers(reading)] if reading else ())
-        warn(
-            f"the value of {name} is used in the other expressions only: this Hamiltonian was built with "
-            f"{name} = {Plain().scalar(value)}. To change it too, give {name} to model(), or pass the model by name"
-            for name, value in held.items()
-        )
+            context._values_for(other)  # to report its unset names now
+        if reading and not isinstance(hamiltonian, Operator):
+            warn(reading.warnings)
+        warn(_idle(given, own.names.union(*(other.names for other in others))))
+        if reading:
+            warn([*_unused(reading, others), *_lost_powers(reading)])
+        warn(_held_warning(name, value) for name, value in held.items())
         for remark in written.remarks:
-            if {**context.values, **held}.get(remark.parameter) == Scalar.of(remark.value):
+            if in_hamiltonian.get(remark.parameter) == Scalar.of(remark.value):
                 warnings.warn(SchurWarning(remark.message), stacklevel=2)
-    return Problem(written, substituted(written.operator, {**context.values, **held}), context)
+    return Problem(written, substituted(written.operator, in_hamiltonian), context)
+
+
+def _held_warning(name: str, value: Scalar) -> str:
+    return (
+        f"the value of {name} is used in the other expressions only: this Hamiltonian was built with "
+        f"{name} = {Plain().scalar(value)}. To change it too, give {name} to model(), or pass the model by name"
+    )
 
 
 def _held(
@@ -227,13 +264,15 @@ def _idle(given: Iterable[str], used: set[str]) -> list[str]:
 def _mentioned(reading: Reading) -> set[str]:
     """The names in the definitions of a text, evaluated or not."""
     trees = (definition.statement.tree for definition in reading.scope.definitions.values())
-    return {part.data for tree in trees if tree for part in tree.walk() if part.kind in ("name", "parameter")}
+    return {part.data for tree in trees for part in tree.walk() if part.kind in ("name", "parameter", "call")}
 
 
 def _unused(reading: Reading, others: Iterable[_Companion]) -> Iterator[str]:
     used = {reading.scope.result.statement.name, *reading.usage.definitions, *_mentioned(reading)}
     used = used.union(*(other.reading.usage.definitions for other in others if other.reading))
-    if unused := [name for name in reading.scope.definitions if name not in used and not _CHARGE.fullmatch(name)]:
+    used |= set(reading.scope.program.rotations)
+    unused = [name for name in reading.scope.definitions if name not in used and not _CHARGE.fullmatch(name)]
+    if unused:
         yield f"the definition of {', '.join(unused[:5])} is not used: only the last statement is the Hamiltonian"
 
 

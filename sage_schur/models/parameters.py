@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from ..errors import ExpressionError, ParameterError
-from ..language.evaluation import MATRICES, PI_NAMES
-from ..language.indices import is_indexed_letter, missing_sum
+from ..language.advice import possible_cause, true_cause
+from ..language.evaluation import PI_NAMES
 from ..language.parser import Reading, read
 from ..operators.algebra import Operator, as_scalar
 from ..operators.names import greek_spelling, normal_name, parameter_name
@@ -16,14 +16,17 @@ from ..support.numbers import rational
 
 PI = Scalar.of(math.pi)
 
+_MOST_ADVISED = 50  # names whose cause is looked for
 _FORMULA = re.compile(r"sqrt|pi|[π√^*\\]|/\s*N")
 
 
 def formula(text: str) -> Scalar:
+    """The number that a text spells, which may hold parameters."""
     reading = read(text)
     if reading.warnings:
         raise ExpressionError(reading.warnings[0])
-    if cancelled := sorted(set(reading.usage.parameters) - reading.names):
+    cancelled = sorted(set(reading.usage.parameters) - reading.names)
+    if cancelled:
         raise ExpressionError(f"{text[:40]!r} holds the unknown name {cancelled[0]}")
     return as_scalar(reading.value).substitute(dict.fromkeys(PI_NAMES, PI))
 
@@ -41,10 +44,12 @@ def parameter_value(value: Any, name: str) -> Scalar:
 
 
 def as_values(defaults: Mapping[str, Any]) -> dict[str, Scalar]:
+    """The same numbers, as exact coefficients."""
     return {name: Scalar.of(value) for name, value in defaults.items()}
 
 
 def given_names(given: Mapping[Any, Any] | None) -> frozenset[str]:
+    """The names that a user's `parameters` set, in their normal spelling."""
     if not isinstance(given or {}, Mapping):
         raise ParameterError("parameters must be a dictionary, such as {'g': 0.5}")
     return frozenset(normal_name(str(key).strip()) for key in given or {})
@@ -58,67 +63,73 @@ def assigned(
     unknown: str = "",
 ) -> dict[str, Scalar]:
     """The given values, under the names that they set. lam, lambda and λ set each other, where that is unambiguous."""
-    known, names = {*typed, *defaults}, given_names(given)
+    names = given_names(given)
+    spellings: dict[str, list[str]] = {}
+    for name in sorted({*typed, *defaults}):
+        spellings.setdefault(greek_spelling(name), []).append(name)
+
     values: dict[str, Scalar] = {}
     keys: dict[str, str] = {}
     for key, value in (given or {}).items():
         if str(key).strip() == "N":
             raise ParameterError("N is not a parameter to set; give it as -N, or N= in Python")
         name = parameter_name(key)
-        alike = sorted(other for other in known - names if greek_spelling(other) == greek_spelling(name))
-        if (name in known and set(alike) & set(defaults)) or (name not in known and alike[1:]):
-            both = " and ".join(sorted({*alike, *known & {name}}))
-            raise ParameterError(
-                f"{name} is ambiguous, since {both} are different parameters here: use one spelling, or set each"
-            )
-        twins = [other for other in known & names if greek_spelling(other) == greek_spelling(name)]
-        if (target := name if name in known else next(iter(alike + twins), None)) is None:
-            listing = ", ".join(sorted(known)) or "none"
-            cure = "; the number of matrices is -D" * (name == "D")
+        if greek_spelling(name) not in spellings:
+            listing = ", ".join(sorted(each for alike in spellings.values() for each in alike)) or "none"
+            cure = "; the number of matrices is -D" if name == "D" else ""
             message = f"no expression has a parameter {name} (their parameters: {listing}){cure}"
             raise ParameterError(unknown.format(name) or message)
-        if values.setdefault(target, scalar := convert(value, name)) != scalar:
+        target = _target(name, spellings[greek_spelling(name)], names, defaults)
+        scalar = convert(value, name)
+        if values.setdefault(target, scalar) != scalar:
             raise ParameterError(f"{keys[target]} and {key} both set {target}, so it is given twice; keep one")
         keys[target] = str(key)
     return values
+
+
+def _target(name: str, spellings: list[str], given: Collection[str], defaults: Collection[str]) -> str:
+    """Which of the parameters with these `spellings` of one name the value of `name` is for."""
+    unset = [other for other in spellings if other not in given]
+    is_ambiguous = any(other in defaults for other in unset) if name in spellings else len(unset) > 1
+    if is_ambiguous:
+        both = " and ".join(other for other in spellings if other in unset or other == name)
+        raise ParameterError(
+            f"{name} is ambiguous, since {both} are different parameters here: use one spelling, or set each"
+        )
+    return name if name in spellings else (unset or spellings)[0]
 
 
 def completed(
     values: Mapping[str, Scalar], typed: Iterable[str], readings: Iterable[Reading | None] = ()
 ) -> dict[str, Scalar]:
     """The values, and π for an unset pi. Any other name without a value is an error, even if its terms cancel."""
+    typed = set(typed)
     values = {name: PI for name in PI_NAMES if name in typed} | dict(values)
-    if missing := sorted(set(typed) - set(values)):
-        hints = (_hint(name, reading) for name in missing for reading in readings if reading)
-        name = missing[0]
-        usual = "the letters are X, P, A and Ad, and the imaginary unit is i" * name[0].isupper()
-        hint = next(filter(None, hints), usual)
-        if is_indexed_letter(name) and hint != usual:
-            raise ParameterError(f"unknown letter or unset parameter {', '.join(missing[:5])}: {hint}")
-        raise ParameterError(
-            f"unknown letter or unset parameter {', '.join(missing[:5])}: give --set {name}=VALUE, "
-            f"or parameters={{'{name}': …}} in Python{'; ' * bool(hint)}{hint}"
-        )
+    missing = sorted(typed - set(values))
+    if missing:
+        advice = _advice(missing, [reading for reading in readings if reading])
+        raise ParameterError(f"unknown letter or unset parameter {', '.join(missing[:5])}: {advice}")
     return values
 
 
-def _hint(name: str, reading: Reading) -> str:
-    """What else a name with no value may have been meant for."""
-    if (place := reading.usage.parameters.get(name)) is None:
-        return ""
-    if is_indexed_letter(name):
-        return missing_sum(place.program, name)
-    if name.lower().startswith(("sum", "σ")) and name[0] != "σ":
-        return "a sum is written sum(I,J: …)"
-    if name.lower() in ("fermion", "fermions"):
-        return "a declaration ends with a semicolon, as in: fermions psi; tr(psi†*psi)"
-    if re.fullmatch(r"(?i:[xpa]|ad)\d+|[xpYZW]|P_[YZ]|ad|[Πψ].*|psi\d*", name):
-        return MATRICES
-    if name not in reading.names:
-        return f"{name} is read as a number, and as such it cancels"
-    if len(name) > 2 and place.program.text.startswith(("(", "["), place.tree.end):
-        return f"{name} is no function: those are tr, tr_sigma, sqrt, dag, sum, delta and eps"
-    return ""
+def _advice(missing: list[str], readings: list[Reading]) -> str:
+    """What to do about names with no value. Setting them is advised only if they may all be parameters."""
+    places = [
+        (name, reading) for name in missing[:_MOST_ADVISED] for reading in readings if name in reading.usage.parameters
+    ]
+    places.sort(key=lambda place: place[1].usage.parameters[place[0]].tree.start)
+    hints = []
+    for name, reading in places:
+        program, tree = reading.usage.parameters[name]
+        cause = true_cause(program, tree, name, name in reading.usage.used_as_matrices)
+        if cause:
+            return cause
+        if name not in reading.names:
+            hints.append(f"{name} is read as a number, and as such it cancels")
+        hints.append(possible_cause(program, tree, name) or "")
+    flags = " ".join(f"--set {name}=VALUE" for name in missing[:5])
+    advice = f"give {flags}, or parameters={{'{missing[0]}': …}} in Python"
+    return "; ".join([advice, *[hint for hint in hints if hint][:2]])
 
 
 def parameter_values(

@@ -1,21 +1,25 @@
 """From whatever a user passes for a Hamiltonian to an `Operator`, with all that its text declares."""
 
+import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import combinations, permutations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import ExpressionError, ExpressionWarning, ParameterError
 from ..language.parser import Reading, read
-from ..language.scope import observable_text
+from ..language.scope import Scope, observable_text
 from ..language.tokens import MAX_BYTES
-from ..operators.algebra import Operand, Operator, as_operator, boson_count, degree, substituted
+from ..operators.algebra import Operand, Operator, as_operator, boson_count, commutator, degree, substituted
 from ..operators.printing import fermion_names
+from ..operators.properties import antinormal_order
+from ..operators.scalars import Scalar
 from ..operators.terms import MAX_MATRICES
 from ..support.files import read_text
 from ..support.numbers import Integer, integer
-from .catalogue import MODELS, Origin, Rotations, model, model_bosons, model_name, with_origin
+from .catalogue import MODELS, Origin, Rotations, angular_momentum, model, model_bosons, model_name, with_origin
 from .parameters import PI, as_values, given_names
 
 _ONE_WORD_MODELS = frozenset(name for name in MODELS if name.isalpha())
@@ -28,7 +32,7 @@ class Written(NamedTuple):
     D            the number of bosons, which may be 0 beside fermions
     weights      of the species, if the model has its own
     frequency    the model's default: "auto" or "each"
-    rotations    as in `Model`
+    rotations    None if spin means SO(D) with the L_IJ, and else those that the text or its model declares
     remarks      warnings that apply at some values of the parameters; `read_problem` gives them
     definitions  the text, or the name of the model, whose definitions other expressions see
     """
@@ -45,12 +49,14 @@ class Written(NamedTuple):
 
 
 def text_of(source: Any) -> str | None:
+    """The text of a string or of a file, and None for anything else."""
     if isinstance(source, Path):
         return read_text(source, 4 * MAX_BYTES)  # UTF-32 takes four bytes a character
     return source if isinstance(source, str) else None
 
 
 def warn(messages: Iterable[str]) -> None:
+    """An `ExpressionWarning` for each different message."""
     for message in dict.fromkeys(messages):
         warnings.warn(ExpressionWarning(message), stacklevel=4)
 
@@ -79,20 +85,30 @@ def operator(source: str | Path | Operand, D: Integer | None = None) -> Operator
         if D is not None:
             raise ParameterError("D is for a text or a model's name; an Operator is already written out")
         return as_operator(source)
-    if name := model_name(text):
-        return model(name, D)
+    if model_name(text):
+        return model(text, D)
     reading = _read(text, D, None)
-    count, program, names = _bosons(reading, D), reading.scope.program, set(reading.usage.parameters)
     values = as_values(model_defaults(reading)) | dict.fromkeys(reading.usage.constants, PI)
     result = substituted(as_operator(reading.value), values)
     warn(reading.warnings)
+    origin = _origin(reading, D, values)
+    return result if origin is None else with_origin(result, origin)
+
+
+def _origin(reading: Reading, D: Any, values: Mapping[str, Scalar]) -> Origin | None:
+    """What a solver needs to know of the text, if the operator does not tell it all."""
+    program = reading.scope.program
+    count = _bosons(reading, D)
+    typed = set(reading.usage.parameters)
+    has_cancelled = not typed <= reading.names
     if program.is_extended or D is not None:
-        fixed = count if D is not None or values or reading.scope.D else None
-        is_final, fermions = program.is_extended and names <= reading.names, tuple(reading.scope.setting.fermions)
-        result = with_origin(result, Origin(text, fixed, values, is_final, fermions))
-    elif names - reading.names or any(n.lower().partition("_")[0] in _MODEL_WORDS or observable_text(n) for n in names):
-        result = with_origin(result, Origin(text, None, {}, False))
-    return result
+        is_fixed = D is not None or values or reading.scope.D
+        is_final = program.is_extended and not has_cancelled
+        fermions = tuple(reading.scope.setting.fermions)
+        return Origin(program.text, count if is_fixed else None, values, is_final, fermions, program.bosons)
+    if has_cancelled or any(name.lower().partition("_")[0] in _MODEL_WORDS or observable_text(name) for name in typed):
+        return Origin(program.text, None, {}, is_final=False)
+    return None
 
 
 def _read(text: str, D: Any, valued: frozenset[str] | None) -> Reading:
@@ -121,36 +137,42 @@ def read_hamiltonian(source: Any, D: Any = None) -> Written:
     written, reading = read_written(source, D, None)
     if reading:
         cancelled = sorted(set(reading.usage.parameters) - reading.names - set(written.defaults))
-        lost = [f"{', '.join(cancelled[:5])} is read as a parameter, and as such it cancels"] * bool(cancelled)
-        warn(reading.warnings if reading.warnings and not isinstance(source, Operator) else lost)
+        if reading.warnings and not isinstance(source, Operator):
+            warn(reading.warnings)
+        elif cancelled:
+            warn([f"{', '.join(cancelled[:5])} is read as a parameter, and as such it cancels"])
     return written
 
 
 def bosons_among(source: Any, species: int, parameters: Mapping[Any, Any] | None = None) -> int | None:
     """The D for a list of this many degrees, or None if the Hamiltonian has that many matrices as it is."""
+    valued = given_names(parameters)
     try:
-        written = read_written(source, None, given_names(parameters))[0]
+        written = read_written(source, None, valued)[0]
     except ParameterError:  # its sums need D
-        return max(
-            0, species - len(read_written(source, min(species, MAX_MATRICES), given_names(parameters))[0].fermions)
-        )
-    return count if (count := species - len(written.fermions)) > written.D else None
+        written = read_written(source, min(species, MAX_MATRICES), valued)[0]
+        return max(0, species - len(written.fermions))
+    count = species - len(written.fermions)
+    return count if count > written.D else None
 
 
 def read_written(source: Any, D: Any, valued: frozenset[str] | None) -> tuple[Written, Reading | None]:
     """A Hamiltonian, and the reading of its text if it has one. `valued` are the names that have values, if known."""
     if isinstance(source, Written):
         return source, None
-    if (text := text_of(source)) is not None:
+    text = text_of(source)
+    if text is not None:
         return _from_text(text, D, valued)
     result = as_operator(source)
-    if (origin := result.origin) is None:
+    origin = result.origin
+    if origin is None:
         count = _at_least(boson_count(result) if result.fermions else result.D, D)
         return Written(result, count, {}, fermion_names(result.fermions, result.parameters)), None
     if origin.D is None:
         return _from_text(origin.text, D, valued)
     written, reading = _from_text(origin.text, origin.D, valued)
-    if (count := written.D if D is None else _at_least(boson_count(result), D)) != written.D:
+    count = written.D if D is None else _at_least(boson_count(result), D)
+    if count != written.D:
         return Written(result, count, {}, written.fermions), None
     has_formulas = any(value.names() - {"N"} for value in origin.values.values())  # as in model("quartic", lam=g**2)
     if has_formulas or valued is None:
@@ -159,25 +181,80 @@ def read_written(source: Any, D: Any, valued: frozenset[str] | None) -> tuple[Wr
 
 
 def _from_text(text: str, D: Any, valued: frozenset[str] | None) -> tuple[Written, Reading]:
-    if name := model_name(text):
-        text, D, valued = name, model_bosons(name, D), frozenset()
+    name = model_name(text)
+    if name:
+        reading = _read(name, model_bosons(name, D), frozenset())
     elif valued is None:  # a coupling called quartic may yet get a value
-        valued = frozenset() if any(mark in text for mark in "=:\\") else _ONE_WORD_MODELS
-    reading = _read(text, D, valued)
-    result, scope = as_operator(reading.value), reading.scope
+        reading = _read(text, D, frozenset() if any(mark in text for mark in "=:\\") else _ONE_WORD_MODELS)
+    else:
+        reading = _read(text, D, valued)
+    result = as_operator(reading.value)
+    scope = reading.scope
     if not degree(result) and result.parameters and "tr" not in text.lower() and not scope.models:
         raise ExpressionError(f"{text.strip()[:40]!r} has no trace and is no model ({', '.join(MODELS)})")
-    count, fermions = _bosons(reading, D), tuple(scope.setting.fermions)
-    definitions = text if scope.definitions or scope.models else ""
-    written = Written(result, count, model_defaults(reading), fermions, definitions=definitions)
-    if len(scope.models) != 1:
-        return written, reading
-    ((term, inner),) = scope.models.items()
-    named, weights = MODELS[term], None
+    lends_names = scope.definitions or scope.models or scope.bosons.D
+    written = Written(
+        result,
+        _bosons(reading, D),
+        model_defaults(reading),
+        tuple(scope.setting.fermions),
+        definitions=scope.program.text if lends_names else "",
+    )
+    if len(scope.models) == 1:
+        written = _with_model_settings(written, scope, is_alone=name is not None)
+    if scope.program.rotations:
+        written = written._replace(rotations=_rotations(scope.program.rotations))
+        _require_algebra(written, scope)
+    return written, reading
+
+
+def _with_model_settings(written: Written, scope: Scope, is_alone: bool) -> Written:
+    """The weights, frequency and rotations of the one model that a text names."""
+    ((name, inner),) = scope.models.items()
+    named = MODELS[name]
+    weights = None
     if named.weights is not None:
-        own = dict(zip(inner.fermions, named.weights[named.D :]))
-        weights = (*named.weights[: named.D], *[1] * (count - named.D), *(own.get(f, 1) for f in fermions))
-    remarks = named.remarks if name else ()  # another term may lift what they warn of
+        bosons = named.weights[: named.D] + (1,) * (written.D - named.D)
+        fermions = dict(zip(inner.fermions, named.weights[named.D :]))
+        weights = (*bosons, *(fermions.get(fermion, 1) for fermion in written.fermions))
     return written._replace(
-        weights=weights, frequency=named.frequency, rotations=named.rotations, remarks=remarks
-    ), reading
+        weights=weights,
+        frequency=named.frequency,
+        rotations=_rotations(inner.program.rotations) if inner.program.rotations else None,
+        remarks=named.remarks if is_alone else (),  # another term may lift what they warn of
+    )
+
+
+def _rotations(names: Sequence[str]) -> Rotations:
+    """The generators by their planes, which the last two digits of each name give. J13 is −J31."""
+    generators = {}
+    for name in names:
+        if re.fullmatch(r".*\D[1-9][1-9]", name):
+            I, J = map(int, name[-2:])
+            generators[min(I, J), max(I, J)] = name if I < J else f"-{name}"
+    count = max((J for _, J in generators), default=0)
+    planes = list(combinations(range(1, count + 1), 2))
+    if sorted(generators) != planes or len(names) != len(planes):
+        raise ExpressionError("name one rotation for each plane of the first bosons, as in: rotations J12, J23, J31;")
+    return count, {plane: generators[plane] for plane in planes}
+
+
+def _require_algebra(written: Written, scope: Scope) -> None:
+    """Each generator must be L_IJ + S_IJ, where S moves only fermions and [S_IJ, S_JK] = i S_KI."""
+    assert written.rotations is not None
+    count, generators = written.rotations
+    if count > written.D:
+        raise ExpressionError(f"the rotations are of {count} matrices, and the model has {written.D}")
+    spins = {}
+    for (I, J), text in generators.items():
+        generator = read(text, MODELS, written.D, frozenset(), scope, written.fermions).value
+        spin = as_operator(generator) - angular_momentum(I, J)
+        if boson_count(spin) or spin.parameters or degree(spin) > 2:
+            raise ExpressionError(f"the rotation {text} must be defined as L{I}{J} plus a spin such as tr(psi†*psi)/2")
+        spins[I, J] = spin
+        spins[J, I] = -spin
+    for I, J, K in permutations(range(1, count + 1), 3):
+        if I < K and antinormal_order(commutator(spins[I, J], spins[J, K]) - 1j * spins[K, I]):
+            raise ExpressionError(
+                f"the rotations do not obey [J{I}{J}, J{J}{K}] = i J{K}{I}; check the fermions' signs"
+            )

@@ -1,8 +1,8 @@
-"""The names that a parameter may have, and the spellings that count as one name."""
+"""The names that a parameter or a matrix may have, and the spellings that count as one name."""
 
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 
@@ -50,6 +50,43 @@ def greek_spelling(name: str) -> str:
     """
     stem = re.split(r"[\d_]", name)[0]
     return GREEK.get("lambda" if stem == "lam" else stem, stem) + name[len(stem) :]
+
+
+def letter_spelling(name: str) -> str:
+    """As `greek_spelling`, but also for the matrix in the name of a momentum or a ladder operator.
+
+    >>> letter_spelling("Phi1"), letter_spelling("P_Phi1")
+    ('Φ1', 'P_Φ1')
+    """
+    kind, _, matrix = name.partition("_")
+    if matrix and kind in ("P", "A", "Ad"):
+        return f"{kind}_{greek_spelling(matrix)}"
+    return greek_spelling(name)
+
+
+class BosonNames(NamedTuple):
+    """What a text calls X1, X2, … and P1, P2, …. A matrix Y brings the names P_Y, A_Y and Ad_Y with it."""
+
+    positions: tuple[str, ...] = ()
+    momenta: tuple[str, ...] = ()
+
+    @property
+    def D(self) -> int:
+        """How many bosons have names."""
+        return max(len(self.positions), len(self.momenta))
+
+    def letters(self) -> dict[str, tuple[str, int]]:
+        """The kind of letter and the index, from 1, that each name stands for.
+
+        >>> BosonNames(("X", "Y")).letters()["P_Y"]
+        ('P', 2)
+        """
+        letters = {name: ("P", index) for index, name in enumerate(self.momenta, 1)}
+        for index, name in enumerate(self.positions, 1):
+            letters[name] = ("X", index)
+            for kind in ("P", "A", "Ad"):
+                letters.setdefault(f"{kind}_{name}", (kind, index))
+        return letters
 
 
 def is_run_of_letters(name: str) -> bool:

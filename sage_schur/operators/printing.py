@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from . import terms
-from .names import SPELLED_OUT, greek_spelling
+from .names import SPELLED_OUT, BosonNames, greek_spelling
 from .scalars import FREQUENCY_NAME, IMAGINARY_ATOM, Atom, Monomial, Scalar, exponent_of, inside
 from .terms import FIRST_FERMION, Letter, Term, Word
 
@@ -39,8 +39,9 @@ class Plain:
     times = "*"
     unit = "i"
 
-    def __init__(self, indexed: bool = False) -> None:
-        self.indexed = indexed
+    def __init__(self, indexed: bool = False, bosons: BosonNames | None = None) -> None:
+        self.indexed = indexed  # whether the first boson is X1, and not X
+        self.bosons = bosons or BosonNames()
         self.fermions: tuple[str, ...] = ()
         self.aliased: set[str] = set()  # Greek letters that stand for two different parameters
 
@@ -49,17 +50,30 @@ class Plain:
         return name if len(subscript) < 2 or subscript.isascii() else f"{stem}_{{{subscript}}}"
 
     def letter(self, letter: Letter) -> str:
-        if letter[1] >= FIRST_FERMION:
-            name = self.fermion(letter[1])
-            return f"{name}†" if letter[0] == "Ad" else name
-        return f"{letter[0]}{letter[1] + 1}" if self.indexed else letter[0]
+        kind, species = letter
+        if species >= FIRST_FERMION:
+            name = self.fermion(species)
+            return f"{name}†" if kind == "Ad" else name
+        return self.boson(kind, species)
+
+    def boson(self, kind: str, species: int) -> str:
+        if kind == "P" and species < len(self.bosons.momenta):
+            return self.name(self.bosons.momenta[species])
+        if species < len(self.bosons.positions):
+            matrix = self.bosons.positions[species]
+            return self.name(matrix) if kind == "X" else self.of_matrix(kind, matrix)
+        return self.name(f"{kind}{species + 1}") if self.indexed else kind
+
+    def of_matrix(self, kind: str, matrix: str) -> str:
+        """The momentum or a ladder operator of a matrix that has a name."""
+        return self.name(f"{kind}_{matrix}")
 
     def fermion(self, species: int) -> str:
         k = species - FIRST_FERMION
         return self.name(self.fermions[k] if self.fermions else f"psi{k + 1}")
 
-    def declaration(self, names: str) -> str:
-        return f"fermions {names}; "
+    def declaration(self, keyword: str, names: str) -> str:
+        return f"{keyword} {names}; "
 
     def power(self, base: str, exponent: int) -> str:
         return base if exponent == 1 else f"{base}^{exponent}"
@@ -147,15 +161,18 @@ class Plain:
         return self.polynomial([((term,) if term else (), coefficients[term]) for term in ordered])
 
     def polynomial(self, summands: Sequence[tuple[Sequence[Any], Scalar]]) -> str:
-        """A sum of products of letters and terms, after the declaration of its fermions."""
+        """A sum of products of letters and terms, after the declarations of its matrices."""
         self.choose_names(summands)
         texts = []
         for product, value in summands:
             signed = [(1, self.letter(factor)) if _is_letter(factor) else self.term(factor) for factor in product]
             sign = math.prod(sign for sign, _ in signed)
             texts.append(self.scaled(value * sign, self.runs(text for _, text in signed)))
-        declaration = self.declaration(", ".join(map(self.name, self.fermions))) if self.fermions else ""
-        return declaration + _signed_sum(texts)
+        declared = {"matrices": self.bosons.positions, "momenta": self.bosons.momenta, "fermions": self.fermions}
+        declarations = [
+            self.declaration(keyword, ", ".join(map(self.name, names))) for keyword, names in declared.items() if names
+        ]
+        return "".join(declarations) + _signed_sum(texts)
 
     def choose_names(self, summands: Sequence[tuple[Sequence[Any], Scalar]]) -> None:
         """Decide whether bosons need indices, and find names for the fermions that no parameter has."""
@@ -164,23 +181,24 @@ class Plain:
             letters = [factor] if _is_letter(factor) else terms.letters(factor)
             species |= {letter[1] for letter in letters}
         names = {name for value in {value for _, value in summands} for name in value.names()}
+        names |= {*self.bosons.positions, *self.bosons.momenta}
         self.indexed |= any(0 < each < FIRST_FERMION for each in species)
         self.fermions = fermion_names(max(species, default=0) + 1 - FIRST_FERMION, names)
         self.aliased = {name for name, count in Counter(map(greek_spelling, names)).items() if count > 1}
 
 
 class Quoted(Plain):
-    """For a message about part of what the user typed: fermions keep their `names`, and are not declared again."""
+    """For a message about part of what the user typed: fermions keep their `names`, and nothing is declared."""
 
-    def __init__(self, indexed: bool = False, names: Sequence[str] = ()) -> None:
-        super().__init__(indexed)
+    def __init__(self, indexed: bool = False, names: Sequence[str] = (), bosons: BosonNames | None = None) -> None:
+        super().__init__(indexed, bosons)
         self.names = names
 
     def fermion(self, species: int) -> str:
         k = species - FIRST_FERMION
         return self.name(self.names[k]) if k < len(self.names) else super().fermion(species)
 
-    def declaration(self, names: str) -> str:
+    def declaration(self, keyword: str, names: str) -> str:
         return ""
 
 
@@ -218,7 +236,9 @@ class Latex(Plain):
         index = f"_{{{name[len(stem) :]}}}" if stem != name else ""
         if re.fullmatch(r"L\d\d|casimir\d*|π|pi", name):  # as symbols these would read back as L_12 and 3.14…
             return rf"\mathit{{{name}}}"
-        is_greek = greek == name or name in self.fermions or (stem in _COUPLINGS and greek not in self.aliased)
+        is_matrix = name in (*self.bosons.positions, *self.bosons.momenta)
+        may_be_greek = (is_matrix or stem in _COUPLINGS) and greek not in self.aliased
+        is_greek = greek == name or name in self.fermions or may_be_greek
         command = SPELLED_OUT.get(greek.rstrip("0123456789"))
         if command and is_greek:
             return f"\\{command}{index}"
@@ -228,14 +248,15 @@ class Latex(Plain):
 
     def letter(self, letter: Letter) -> str:
         kind, species = letter
-        if species >= FIRST_FERMION:
-            symbol = self.fermion(species)
-        else:
-            symbol = f"{kind[0]}_{{{species + 1}}}" if self.indexed else kind[0]
-        return symbol + r"^{\dagger}" if kind == "Ad" else symbol
+        if kind == "Ad":
+            return self.letter(("A", species)) + r"^{\dagger}"
+        return super().letter(letter)
 
-    def declaration(self, names: str) -> str:
-        return rf"\text{{fermions }} {names};\quad "
+    def of_matrix(self, kind: str, matrix: str) -> str:
+        return f"{kind}_{{{self.name(matrix)}}}"
+
+    def declaration(self, keyword: str, names: str) -> str:
+        return rf"\text{{{keyword} }} {names};\quad "
 
     def power(self, base: str, exponent: int) -> str:
         if base.endswith(r"\dagger}") and exponent != 1:
@@ -258,8 +279,16 @@ class Latex(Plain):
         return rf"\operatorname{{tr}}_{{{cycles}}}" + self.group(r" \otimes ".join(letters))
 
     def quotient(self, above: list[str], below: list[str], operator: str) -> str:
-        number = rf"\frac{{{' '.join(above) or 1}}}{{{' '.join(below)}}}" if below else " ".join(above)
+        number = _side_by_side(above)
+        if below:
+            number = rf"\frac{{{number or 1}}}{{{_side_by_side(below)}}}"
         return self.times.join(filter(None, [number, operator])) or "1"
+
+
+def _side_by_side(factors: list[str]) -> str:
+    """A product in LaTeX, with a dot only before a digit."""
+    later = [rf"\cdot {factor}" if factor[0].isdigit() else factor for factor in factors[1:]]
+    return " ".join([*factors[:1], *later])
 
 
 def _is_letter(factor: Letter | Term) -> bool:

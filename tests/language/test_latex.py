@@ -76,7 +76,7 @@ def test_a_repeated_index_is_refused_with_a_spelling_that_works(text, meant):
 @pytest.mark.parametrize(
     "text, message",
     [
-        (r"\Tr(P_X^2 + P_Y^2)", "momenta P_1, P_2"),
+        (r"\Tr(P_X^2 + P_Y^2)", "matrices X, Y;"),
         (r"\Tr[X,Y]^2", "Y stands in a bracket"),
         (r"\Tr M^4", "a matrix after it"),
         (r"\Tr[X^1,X^2]^2", "write it below: X_1"),
@@ -89,9 +89,7 @@ def test_a_repeated_index_is_refused_with_a_spelling_that_works(text, meant):
         (r"\Tr(X \Tr X X)", "no clear end"),
         (r"\lambda/4N\Tr X^4", r"\lambda/(4*N)"),
         (r"\Tr P^2 + X^2", "outside any trace"),
-        (r"\Tr A^3 + \text{h.c.}", r"V + V^\dagger"),
         (r"Z = X_1 + iX_2; \Tr Z\bar Z", r"Z^\dagger"),
-        (r"Z = X_1 + iX_2; \Tr|Z|^2", "M†*M"),
         (r"\frac12\Tr\dot X^2", "Lagrangian"),
         (r"\Tr\,\theta^T\gamma_i[X^i,\theta]", "^T is ambiguous"),
         (r"\Tr\vec X^2", r"\sum_I"),
@@ -100,9 +98,7 @@ def test_a_repeated_index_is_refused_with_a_spelling_that_works(text, meant):
         (r"\hat N + \Tr X", "number of quanta"),
         (r"\Tr P^2 - \\ - \Tr X^2", "both sides of a line break"),
         (r"H = \Tr P^2 = \Tr X^2", "one '='"),
-        (r"H = \Tr P^2 + \Tr X^2 \qquad (2.1)", "equation's number"),
         (r"\half\Tr X^2", "macro"),
-        (r"\sqrt[3]{2}\Tr X", "square roots"),
         (r"\frac{1}{2\Tr X", "no partner"),
         ("\frac{1}{2} tr(X^2)", 'r"…"'),
     ],
@@ -164,13 +160,3 @@ def test_a_spelled_out_name_comes_back_as_its_greek_letter_and_takes_the_same_se
 @pytest.mark.parametrize("text", [text for text in READINGS if not re.search(r"over|comm|mathop", text)])
 def test_pasted_latex_can_label_a_plot(text):
     assert MathTextParser("path").parse(f"${as_mathtext(text)}$").width > 0
-
-
-@pytest.mark.parametrize(
-    "end", ["h.c.", "H.c.", "h. c.", "h.c", "c.c.", r"\text{h.c.}", r"{\rm H.\,c}", r"\mathrm{h.~c.}"]
-)
-def test_the_spelling_offered_for_a_hermitian_conjugate_works(end):
-    with pytest.raises(ss.ExpressionError, match="which terms") as refusal:
-        ss.operator(f"tr(Ad*A) + tr(A^2) + {end}")
-    offered = str(refusal.value).partition("as in ")[2].partition(" (at ")[0]
-    assert ss.operator(offered) == ss.operator("tr(Ad*A) + tr(A^2) + tr(Ad^2)  # that is, + h.c.")

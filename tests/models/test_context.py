@@ -163,6 +163,7 @@ def test_a_model_as_a_term_brings_its_settings():
     assert written.frequency == "each" and read_problem("bmn + tr(X1^2)").written.rotations[0] == 3
 
 
+@pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
 def test_the_operator_of_a_model_is_still_that_model():
     H = pickle.loads(pickle.dumps(ss.model("minimal-bmn", m=2)))
     problem, named = read_problem(H, parameters={"lam": 3}), read_problem("minimal-bmn", None, {"m": 2, "lam": 3})

@@ -65,6 +65,36 @@ def test_the_algebra_of_super_bmn(identities, group, N):
     assert_identities("super-bmn", identities, N=N, group=group, cutoff=3, **options)
 
 
+R_CHARGES = {1: "---", 3: "-++", 5: "+-+", 7: "++-"}  # twice J45, J67 and J89 of each doublet of supercharges
+
+
+def on_one_vector(cutoff):
+    """A function from a text to its product with a random singlet of super-bmn."""
+    options = {"weights": (1,) * 17, "frequency": 1, "parameters": {"mu": 2.4, "lam": 4 / 9}}
+    system = ss.System("super-bmn", N=2, group="SU", cutoff=cutoff, **options)
+    vector = np.random.default_rng(0).normal(size=system.space.size)
+    return lambda text: system.truncate(text).linear_operator() @ vector
+
+
+@pytest.mark.parametrize("k", [4, *(pytest.param(k, marks=pytest.mark.slow) for k in (2, 3, 5, 6, 7, 8))])
+def test_each_supercharge_of_super_bmn_squares_to_the_hamiltonian(k):
+    a, b, c = R_CHARGES[k - 1 + k % 2]
+    spin = "+" if k % 2 else "-"
+    apply = on_one_vector(3)
+    expected = apply(f"2*(H - mu*({spin}J12)/3 + mu*({a}J45 {b}J67 {c}J89)/6)")
+    assert_close(apply(f"{{Q{k},Q{k}†}}"), expected)
+    assert abs(expected).max() > 1
+
+
+@pytest.mark.slow
+def test_the_supercharges_of_super_bmn_anticommute_and_lower_the_energy():
+    """Q = Σ c_k Q_k with unrelated c_k, so that Q² = 0 tests all the pairs."""
+    apply = on_one_vector(3)
+    Q = "Q1 + 2*Q2 - 3*Q3 + 5*Q4 + 7*Q5 - 11*Q6 + 13*Q7 + 17*Q8"
+    assert abs(apply(f"({Q})^2")).max() < 1e-8
+    assert_close(apply(f"[H, {Q}]"), apply(f"-mu*({Q})/12"), 1e-9)
+
+
 def test_the_algebra_of_bmn_one_loop():
     identities = ["Q*Q = 0", "[length,Q] = Q", "[R1,Q] = 0", "[R2,Q] = 0", "[R3,Q] = 0"]
     assert_identities("bmn-one-loop", identities, N=3, cutoff=5)
