@@ -139,9 +139,9 @@ def test_rational_powers_agree_with_floating_point_and_read_back(seed):
         expected *= bases[base] ** float(power)
     O = ss.operator("g*" + "*".join(f"{base}^({power})" for base, power in factors))
     for form in (O, ss.operator(repr(O)), ss.operator(O._latex_())):
-        value = (form * g * N).substitute(g=1.7, N=3)
+        value = (form * g**50).substitute(g=1.7, N=3)
         ((_, coefficient),) = summands(value)
-        assert complex(coefficient) == pytest.approx(1.7 * 3 * expected, rel=1e-12)
+        assert complex(coefficient) == pytest.approx(1.7**50 * expected, rel=1e-12)
 
 
 def test_a_function_is_solved_and_observed():
