@@ -46,6 +46,13 @@ class Family:
     def letter(self, creates: bool) -> Letter:
         return self.creator if creates else self.annihilator
 
+    @property
+    def capacity(self) -> int | None:
+        """The most quanta that it can hold, if there is a limit."""
+        if not self.creator.matrices.any():
+            return 0
+        return self.creators.group.dimension(self.creators.irrep) if self.creators.fermionic else None
+
 
 @dataclass(frozen=True)
 class FockSpace:

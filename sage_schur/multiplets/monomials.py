@@ -11,22 +11,24 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from ..basis.matrices import Matrices
 from ..errors import TooLargeError
 from ..operators import terms
 from ..operators.algebra import Operator, summands
 from ..support.numbers import Array
 from .families import FockSpace, Letter
 
-PROBE = -1  # in place of a family's number
+PROBE = -1  # in place of the number of a species or a family
 MAX_TENSOR_ENTRIES = 30_000_000
 _MOST_PERMUTATIONS = 48  # of equal letters that are averaged. The average only saves work later
-_MOST_EXPANSIONS = 2_000_000
+_MOST_EXPANSIONS = 300_000
 
+Words = tuple[terms.Word, ...]  # of some traces. The species count from 0, with the fermions after the bosons
 Slot = tuple[int, bool]  # a family, and whether the letter creates
 Pattern = tuple[Slot, ...]
 Traces = tuple[tuple[int, ...], ...]  # the places in a pattern of each trace's letters
@@ -44,15 +46,35 @@ def letter_of(space: FockSpace, slot: Slot) -> Letter:
     return space.probe if family == PROBE else space.families[family].letter(creates)
 
 
-def by_pattern(normal: Operator, space: FockSpace, bosons: int) -> dict[Pattern, Monomials]:
-    """The operator has numbers for coefficients. Its boson number `bosons` is the probe."""
-    sums: dict[Pattern, dict[Traces, Array]] = {}
-    choices = _letter_choices(space, bosons)
-    _require_few_expansions(normal, choices)
+def in_families(operator: Operator, matrices: Matrices, space: FockSpace) -> dict[Pattern, Monomials]:
+    """An operator that has values for all its parameters but N, normal-ordered at the frequencies of the matrices."""
+    return _in_families(matrices.normal_ordered(matrices.in_group(operator)), matrices.D, space)
+
+
+@lru_cache(maxsize=16)
+def _in_families(normal: Operator, bosons: int, space: FockSpace) -> dict[Pattern, Monomials]:
+    def species(letter: int) -> int:
+        if letter >= terms.FIRST_FERMION:
+            return bosons + letter - terms.FIRST_FERMION
+        return PROBE if letter == bosons else letter
+
+    symbols = []
     for term, coefficient in summands(normal):
-        number = complex(coefficient) * terms.listing_sign(term)
-        lengths = [len(trace) for trace in term]
-        for chosen in itertools.product(*(choices[letter] for letter in terms.letters(term))):
+        words = tuple(tuple((kind, species(letter)) for kind, letter, _ in trace) for trace in term)
+        symbols.append((words, complex(coefficient) * terms.listing_sign(term)))
+    return by_pattern(symbols, space)
+
+
+def by_pattern(symbols: Sequence[tuple[Words, complex]], space: FockSpace) -> dict[Pattern, Monomials]:
+    """Σ number × the normal-ordered product of some traces, with the fermions in the order listed."""
+    sums: dict[Pattern, dict[Traces, Array]] = {}
+    choices = _letter_choices(space)
+    options = [[choices[letter] for word in words for letter in word] for words, _ in symbols]
+    if sum(math.prod(map(len, own)) for own in options) > _MOST_EXPANSIONS:
+        raise TooLargeError("the operator has too high a degree for the multiplets: it expands into too many terms")
+    for (words, number), own_options in zip(symbols, options):
+        lengths = list(map(len, words))
+        for chosen in itertools.product(*own_options):
             slots = [slot for slot, _ in chosen]
             order = sorted(range(len(slots)), key=slots.__getitem__)
             pattern = tuple(slots[k] for k in order)
@@ -88,15 +110,14 @@ def _trace(letters: Sequence[Array]) -> Array:
     return np.tensordot(left, right, ((1, 2), (2, 1))).reshape([len(letter) for letter in letters])
 
 
-def _letter_choices(space: FockSpace, bosons: int) -> dict[terms.Letter, list[tuple[Slot, Array]]]:
+def _letter_choices(space: FockSpace) -> dict[terms.Letter, list[tuple[Slot, Array]]]:
     """For each letter of an operator, the families in which it has a part, and that part's flavour."""
-    choices: dict[terms.Letter, list[tuple[Slot, Array]]] = {("Ad", bosons): [((PROBE, True), np.ones(1))]}
+    choices: dict[terms.Letter, list[tuple[Slot, Array]]] = {("Ad", PROBE): [((PROBE, True), np.ones(1))]}
     for f, family in enumerate(space.families):
         for species in space.flavour.families[family.origin].species:
-            number = species if species < bosons else terms.FIRST_FERMION + species - bosons
             for kind, creates in ("A", False), ("Ad", True):
                 part = (f, creates), family.letter(creates).species[species]
-                choices.setdefault((kind, number), []).append(part)
+                choices.setdefault((kind, species), []).append(part)
     return choices
 
 
@@ -153,9 +174,3 @@ def _require_small(space: FockSpace, pattern: Pattern) -> None:
     if max(colours, 30 * flavours) > MAX_TENSOR_ENTRIES:
         cause = f"at {space.gauge}({space.N})" if colours > MAX_TENSOR_ENTRIES else "with this flavour group"
         raise TooLargeError(f"a term of {len(pattern)} letters has too high a degree for the multiplets {cause}")
-
-
-def _require_few_expansions(normal: Operator, choices: dict[terms.Letter, list[tuple[Slot, Array]]]) -> None:
-    count = sum(math.prod(len(choices[letter]) for letter in terms.letters(term)) for term, _ in summands(normal))
-    if count > _MOST_EXPANSIONS:
-        raise TooLargeError("the operator has too high a degree for the multiplets: it expands into too many terms")

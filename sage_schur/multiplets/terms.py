@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..basis.flavours import Member
 from ..errors import TooLargeError
 from ..recoupling import SimpleAlgebra
 from ..recoupling.gauge import Labels
@@ -20,13 +21,6 @@ from .group import Irrep
 from .monomials import MAX_TENSOR_ENTRIES, PROBE, Monomials, Pattern, Traces, colour_tensor, letter_of
 from .pieces import Piece, piece_of
 from .trees import VANISHING, Starts, Tree, Weight, is_invariant, resolved
-
-
-class Member(NamedTuple):
-    """A vector of the standard basis of a flavour irrep. The highest has the `place` 0 in each factor."""
-
-    irrep: Labels
-    place: tuple[int, ...]
 
 
 class Skeleton(NamedTuple):
