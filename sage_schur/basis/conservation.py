@@ -167,4 +167,5 @@ def lies_within(inner: Selection, outer: Selection, matrices: Matrices) -> bool:
         and inner.spin == outer.spin
         and outer.charges <= inner.charges
         and outer.c_parity in (None, inner.c_parity)
+        and (outer.flavour is None or outer.flavour.holds(inner.flavour))
     )

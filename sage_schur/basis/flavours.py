@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ParameterError, SectorError
-from ..flavour import ChargeSplit, Flavour, Irrep, Oscillators, abelian_flavour, irrep_text
+from ..flavour import ChargeSplit, Flavour, Irrep, Oscillators, abelian_flavour, flavour_of, irrep_text
+from ..operators.algebra import Operator
 from ..support.numbers import Array, integer
 from .charges import Charge
 from .matrices import Matrices
@@ -96,6 +97,15 @@ def oscillators_of(matrices: Matrices, frequency_is_free: bool) -> Oscillators:
     weights = tuple(species.weight for species in matrices.bosons + matrices.fermions)
     frequency = tuple(boson.frequency for boson in matrices.bosons)
     return Oscillators(matrices.D, len(matrices.fermions), matrices.group, weights, frequency, frequency_is_free)
+
+
+def flavour_group(
+    hamiltonian: Operator, matrices: Matrices, frequency_is_free: bool, charges: Sequence[Charge], spin: Spin | None
+) -> Flavour:
+    """That of a Hamiltonian whose parameters are free. The charges, and the planes of the spin, become its weights."""
+    named = [*(spin.cartan_charges(matrices) if spin else ()), *charges]
+    weights = [charge_matrix(charge, matrices) for charge in named]
+    return flavour_of(hamiltonian, oscillators_of(matrices, frequency_is_free), weights)
 
 
 def plain_flavour(matrices: Matrices) -> Flavour:

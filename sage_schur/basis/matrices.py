@@ -196,6 +196,10 @@ class Matrices:
         """The operator in U(N) letters, at this N."""
         return at_rank(for_group(operator, self.group), self.N)
 
+    def normal_ordered(self, operator: Operator) -> Operator:
+        """An operator in U(N) letters, normal-ordered in the oscillators A_I, whatever planes are circular."""
+        return _in_oscillators(operator, self.N, self.letter_frequency, ())
+
     def in_oscillators(self, operator: Operator) -> Operator:
         """An operator in U(N) letters, normal-ordered in the oscillators of the basis."""
         return _in_oscillators(operator, self.N, self.letter_frequency, self.planes)

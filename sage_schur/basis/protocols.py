@@ -6,7 +6,7 @@ The methods with a body are right for a basis of physical states alone, which ge
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
@@ -17,7 +17,10 @@ from ..operators.algebra import Operator
 from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action
 from ..support.numbers import Array
+from . import conservation
+from .matrices import Matrices
 from .request import Request
+from .selection import Selection
 
 Key = Mapping[str, Any]  # JSON values, with at least a "kind"
 
@@ -105,13 +108,17 @@ class Basis(Part, Protocol):
     def sectors(self, hamiltonian: Operator) -> list[NamedPart]:
         """Disjoint parts that the Hamiltonian keeps apart, and that together hold all physical states."""
 
+    def landings(self, operator: Operator, matrices: Matrices) -> list[tuple[Selection, int]]:
+        """Disjoint selections that hold all that an operator on these matrices makes, each with its rise of the level."""
+        return conservation.landings(operator, matrices, self.request.selection)
+
     def holds(self, part: Part) -> bool:
         """Whether each physical state of a part of a derived basis is one of this basis."""
 
     def transfer(self, part: Part, vectors: Array) -> Array:
         """Physical columns of a part of a derived basis, projected on this basis. The weights may differ too."""
 
-    def sizes_by_level(self, top: int) -> list[float]:
+    def sizes_by_level(self, top: int) -> Iterable[float]:
         """Roughly how many entries each level from 0 to `top` would have, whatever the cutoff. It is quick."""
 
     def label(self, position: int) -> Any:
@@ -134,8 +141,11 @@ class Compiled(Protocol):
         An operator with the probe's creator leads from singlets to the adjoint sector.
         """
 
-    def on_vacuum(self) -> Array:
-        """O|0⟩ as a vector of the basis. It is exactly 0 where the relations of finite N make it vanish."""
+    def on_vacuum(self) -> Array | None:
+        """O|0⟩ as a vector of the basis. It is exactly 0 where the relations of finite N make it vanish.
+
+        It may be None if the state has parts under the cutoff that no vector of the basis can hold.
+        """
 
 
 class Cost(NamedTuple):

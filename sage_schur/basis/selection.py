@@ -1,4 +1,4 @@
-"""Which states a user asks for, apart from the cutoff: a parity, degrees, charges, a spin and a conjugation."""
+"""Which states a user asks for, apart from the cutoff: a parity, degrees, charges, a spin, a flavour, a conjugation."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..support.numbers import Array, choice, integers, listed
 from ..young.cell_rule import CellRule
 from ..young.shapes import MAX_BOXES
 from .charges import Charge
+from .flavours import Multiplets
 from .matrices import Matrices, species_text
 from .spin import Spin, Weight
 
@@ -33,6 +34,7 @@ class Selection:
     spin: Spin | None = None
     c_parity: str | None = None
     named: tuple[Charge, ...] = field(default=(), compare=False)  # all charges, in the order typed
+    flavour: Multiplets | None = None
 
     @staticmethod
     def of(
@@ -42,6 +44,7 @@ class Selection:
         charges: Sequence[Charge] = (),
         spin: Spin | None = None,
         c_parity: Any = None,
+        flavour: Multiplets | None = None,
     ) -> Selection:
         """From whatever a user gave, checked."""
         selection = Selection(
@@ -51,6 +54,7 @@ class Selection:
             spin,
             None if c_parity is None else choice(c_parity, "the C parity", _SIGNS),
             tuple(charges),
+            flavour,
         )
         F = len(matrices.fermions)
         for entries in (selection.degrees, *(charge.coefficients for charge in charges)):
@@ -67,6 +71,11 @@ class Selection:
             matrices.require_alike(range(spin.n), "the spin")
             for charge in charges:
                 _require_agreement(charge, spin, matrices)
+        if flavour is not None and flavour.group.factors and isinstance(selection.parity, tuple):
+            raise SectorError(
+                "the flavour group mixes the matrices, so they have no parities of their own; leave the parity out, "
+                "or ask for even or odd"
+            )
         return selection
 
     def as_json(self) -> dict[str, Any]:
@@ -77,14 +86,15 @@ class Selection:
             "charges": [charge.as_json() for charge in self.named],
             "spin": self.spin and self.spin.as_json(),
             "c_parity": self.c_parity,
-        }
+        } | ({} if self.flavour is None else {"flavour": self.flavour.as_json()})
 
     @staticmethod
     def from_json(fields: Mapping[str, Any], matrices: Matrices) -> Selection:
         """The inverse of `as_json`."""
         charges = [Charge.from_json(charge) for charge in fields["charges"]]
         spin = None if fields["spin"] is None else Spin.from_json(fields["spin"])
-        return Selection.of(matrices, fields["parity"], fields["degrees"], charges, spin, fields["c_parity"])
+        flavour = Multiplets.from_json(fields["flavour"]) if "flavour" in fields else None
+        return Selection.of(matrices, fields["parity"], fields["degrees"], charges, spin, fields["c_parity"], flavour)
 
     def rule(self, matrices: Matrices, weight: Weight | None = None) -> CellRule:
         """The cells. With a spin they are those of its highest weight, or of another `weight` of its group."""
@@ -140,6 +150,7 @@ class Selection:
             "charge": {c.text: None if c.value is None else str(c.value) for c in self.named},
             "spin": self.spin and str(self.spin.J),
             "c_parity": self.c_parity,
+            "flavour": self.flavour and self.flavour.texts,
         }
         return {"parity": self.parity, "degrees": self.degrees} | {name: value for name, value in more.items() if value}
 
@@ -153,6 +164,8 @@ class Selection:
         phrases += [f"by {c.text}" if c.value is None else f"{c.text} = {c.value}" for c in self.named]
         if self.spin is not None:
             phrases.append(f"spin {self.spin.J}")
+        if self.flavour is not None:
+            phrases.append("flavour " + " or ".join(self.flavour.texts))
         if self.c_parity:
             phrases.append(f"C {self.c_parity}")
         return phrases

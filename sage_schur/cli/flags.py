@@ -4,7 +4,7 @@ A flag has the name of its argument in the Python API, and reaches it through `k
 API converts and checks it. Nothing here imports NumPy, so that --help answers at once.
 """
 
-from argparse import Namespace
+from argparse import SUPPRESS, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,7 +48,7 @@ D = flag("-D", "D", "number of bosonic matrices")
 CUTOFF = flag("--cutoff", "QUANTA", "the most quanta in a state, each counted with its weight")
 GROUP = flag("--group", "U|SU", "the gauge group (default U)")
 DEGREES = flag("--degrees", "n1,n2", "one sector of fixed degrees; needs no --cutoff")
-WEIGHTS = flag("--weights", "w1,w2", "what a quantum of each species counts towards the cutoff (default 1)")
+WEIGHTS = flag("--weights", "w1,w2", "what a quantum of each species counts towards the cutoff, or one for all")
 IRREP = flag("--irrep", "singlet|adjoint", "of the gauge group (default singlet)")
 MEMORY = flag("--max-memory", "SIZE", "such as 8GB (default: what the machine has)")
 EXPRESSION = [
@@ -61,12 +61,14 @@ SPACE = [
     flag("--frequency", "W|a,b|auto|each", "of the basis: one, one for each boson, or tuned (default auto)"),
     GROUP,
     D,
-    flag("--engine", "auto|cosets|lattice", "how to build the matrix (default auto)"),
+    flag("--engine", "auto|lattice|multiplets|cosets", "how to build the matrix (default auto)"),
     flag("--parity", "even|odd|0,1", "one sector: the parity of all quanta, or of each species'"),
     DEGREES,
     WEIGHTS,
     repeatable("--charge", "EXPR[=VALUE]", "a sector, as L12=2; with no value, label the levels"),
     flag("--spin", "J", "the multiplets of that spin, each once"),
+    repeatable("--flavour", "IRREP|singlet|all", "the multiplets of a flavour irrep, as 0x0,2,0, each once"),
+    ("--flavor", {"dest": "flavour", "action": "append", "help": SUPPRESS}),
     flag("--c-parity", "even|odd", "under charge conjugation"),
     IRREP,
     MEMORY,

@@ -17,6 +17,7 @@ from ..basis.conservation import lies_within
 from ..basis.matrices import Matrices
 from ..basis.protocols import Basis, Key, NamedPart, Part
 from ..basis.request import Request
+from ..basis.sectors import described, grouped
 from ..operators.algebra import Operator
 from ..operators.symmetries import ShiftLattice, Symmetries
 from ..support.numbers import Array, ranges, starts
@@ -143,22 +144,17 @@ class LabelBasis(Subspace, Basis):
         groups = self._occupied_classes(lattice)
 
         lowest = self.cells[[numbers[0] for numbers, _ in groups]]
-        families = np.arange(len(groups)) if mixing else _families(lowest, lattice, symmetries, request)
-        degrees = matrices.without_probe(lowest)
-        charges = [{charge.text: charge.on(first) for charge in request.selection.named} for first in degrees]
-        names = _circular_names(degrees, charges, request) if matrices.planes else _names(degrees, lattice, request)
-
         parts = []
-        for (numbers, counted), name, family, values in zip(groups, names, families.tolist(), charges):
+        for (numbers, counted), (name, family, charges) in zip(groups, described(lowest, lattice, symmetries, request)):
             part = LabelPart(self, numbers, self._runs_of(numbers, counted))
-            parts.append(NamedPart(part, name, family, f"cell {numbers[0]}", values))
+            parts.append(NamedPart(part, name, family, f"cell {numbers[0]}", charges))
         return parts
 
     def _occupied_classes(self, lattice: ShiftLattice) -> list[tuple[Array, Array]]:
         """For each class of degrees modulo the lattice that has states: its cells, and its rows of the census."""
         keys, owners = distinct_rows(lattice.keys(np.concatenate([self.cells, self.census.cells])))
-        members = _grouped(owners[: len(self.cells)], len(keys))
-        counted = _grouped(owners[len(self.cells) :], len(keys))
+        members = grouped(owners[: len(self.cells)], len(keys))
+        counted = grouped(owners[len(self.cells) :], len(keys))
         occupied = [(numbers, rows) for numbers, rows in zip(members, counted) if self.census.states[rows].sum()]
         return sorted(occupied, key=lambda group: group[0][0])
 
@@ -269,58 +265,3 @@ def _weyl_sum(request: Request, cells: Array) -> tuple[Array, Array]:
     multiples = spin.weyl_weights(request.cutoff * per_level + weightless)
     parts = [request.selection.rule(matrices, weight).cells(request.cutoff) for weight in multiples]
     return np.concatenate(parts), np.repeat(list(multiples.values()), [len(part) for part in parts])
-
-
-def _grouped(owners: Array, count: int) -> list[Array]:
-    """For each of `count` owners, the places at which it stands."""
-    ends = np.cumsum(np.bincount(owners, minlength=count))
-    return np.split(np.argsort(owners, kind="stable"), ends[:-1])
-
-
-def _families(lowest: Array, lattice: ShiftLattice, symmetries: Symmetries, request: Request) -> Array:
-    """A number for each sector, the same for those that an exchange of two species maps to each other."""
-    if len(lowest) < 2:
-        return np.arange(len(lowest))
-    sector_at = {tuple(key): j for j, key in enumerate(lattice.keys(lowest).tolist())}
-    joins = sp.lil_array((len(lowest), len(lowest)), dtype=bool)
-    kinds = [species._replace(letter=0) for species in request.matrices.species]
-    for I, J in symmetries.exchanges(kinds):
-        swapped = lowest.copy()
-        swapped[:, [I, J]] = swapped[:, [J, I]]
-        keys = lattice.keys(swapped).tolist()
-        for j in np.flatnonzero(request.rule.holds(swapped)):
-            if tuple(keys[j]) in sector_at:
-                joins[j, sector_at[tuple(keys[j])]] = True
-    return connected_components(joins, directed=False)[1]
-
-
-def _text(degrees: Array) -> str:
-    return ",".join(map(str, degrees.tolist()))
-
-
-def _names(lowest: Array, lattice: ShiftLattice, request: Request) -> list[str]:
-    """By the degrees of the lowest cell, or as much of them as is conserved."""
-    matrices = request.matrices
-    units = matrices.without_probe(np.eye(len(matrices.species), dtype=int)).T
-    if not lattice.basis:
-        return [f"degrees {_text(degrees)}" for degrees in lowest]
-    if not lattice.keys(units).any():
-        return ["all"]
-    if lattice.keys(2 * units).any():
-        return [f"containing {_text(degrees)}" for degrees in lowest]
-    return [f"parity {_text(degrees % 2)}" for degrees in lowest]
-
-
-def _circular_names(lowest: Array, charges: list[dict[str, Fraction]], request: Request) -> list[str]:
-    """By the spin and the charges, and where those leave several sectors by the parity or else the lowest cell."""
-    spin = request.selection.spin
-    spins = [] if spin is None else [f"spin {spin.J}"]
-    plain = [(*spins, *(f"{text} = {value}" for text, value in values.items())) for values in charges]
-    signed = [(*phrases, "odd" if degrees.sum() % 2 else "even") for phrases, degrees in zip(plain, lowest)]
-    counts = Counter(plain + signed)
-    names = []
-    for phrases, with_parity, degrees in zip(plain, signed, lowest):
-        if counts[phrases] > 1:
-            phrases = with_parity if counts[with_parity] == 1 else (*phrases, f"containing {_text(degrees)}")
-        names.append(", ".join(phrases))
-    return names

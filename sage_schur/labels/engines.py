@@ -60,6 +60,8 @@ class _LabelEngine(Engine):
     kind = KEY["kind"]
 
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
+        if request.selection.flavour is not None:
+            raise UnsupportedError(f"the {self.name} engine cannot fix a flavour; use the multiplets engine")
         return LabelBasis(request)
 
     def restore(self, request: Request, key: Key) -> Basis:

@@ -19,7 +19,7 @@ from .chain import Blocks, Chain
 from .couplings import BlockMaps, PathTable, block_maps, path_table
 from .pieces import Piece, reduced_elements
 from .reduced import Reduced
-from .rows import expand
+from ..support.rows import expand
 from .shells import Ladders, ladders_of, shells_of
 from .stages import Program, program_of, run
 from .terms import Polynomial, Skeleton, Term
@@ -78,22 +78,12 @@ class ChainAction:
         return self._entries.stop - self._entries.start, self.source.size
 
     @cached_property
-    def _acting(self) -> list[Term]:
-        """The terms that lead from some cell of the source to one of the target."""
-        cells = self.target.cells
-        return [
-            term
-            for term in self.terms
-            if (self.source.cell_index.find(cells - term.change(cells.shape[1])) >= 0).any()
-        ]
-
-    @cached_property
     def is_complex(self) -> bool:
-        return any(term.is_imaginary for term in self._acting)
+        return any(term.is_imaginary for term in self.terms)
 
     @cached_property
     def _tables(self) -> list[_Tables]:
-        return _tables_of(self._acting, self.target, self.source, self._span) if all(self.shape) else []
+        return _tables_of(self.terms, self.target, self.source, self._span) if all(self.shape) else []
 
     def _spans(self) -> list[Array]:
         """The blocks that each thread takes at once."""

@@ -18,17 +18,17 @@ from ..basis.flavours import Member, Multiplets, charge_matrix, split_charge
 from ..basis.matrices import Matrices
 from ..basis.protocols import Basis, Key, NamedPart, Part
 from ..basis.request import Request
-from ..basis.sectors import cell_sectors, distinct_names, grouped
+from ..basis.sectors import described, distinct_names, grouped
 from ..basis.selection import Selection
 from ..errors import SectorError, SpaceMismatchError, TooLargeError
-from ..flavour import Flavour, irrep_text
+from ..flavour import Flavour, Irrep, irrep_text
 from ..operators.algebra import Operator
 from ..operators.symmetries import ShiftLattice
 from ..support.numbers import Array, ranges, starts
 from .families import FockSpace
-from .members import family_weights, members_after, towers_of
+from .members import colour_of, family_weights, members_after, towers_of
 from .monomials import in_families
-from .rows import index_rows
+from ..support.rows import index_rows
 from .terms import flavour_parts, pattern_change
 from .towers import Tower
 
@@ -136,13 +136,21 @@ class MultipletBasis(_Entries, Basis):
         """Those that have states. Counting them builds nothing."""
         return list(towers_of(self.request, self.space, self.uses_torus))
 
+    @property
+    def colour(self) -> Irrep | None:
+        """The irrep of the gauge group, if it has the one that is asked for."""
+        return colour_of(self.request.matrices)
+
+    def cell_levels(self, cells: Array) -> Array:
+        """Σ w n for each row of quanta."""
+        return cells @ family_weights(self.group, self.request.matrices)
+
     @cached_property
     def runs(self) -> _Runs:
-        weights = family_weights(self.group, self.request.matrices)
         tables = [np.zeros((4, 0), np.int64)]
         for number, tower in enumerate(self.all_towers):
             rows = np.flatnonzero(tower.sizes)
-            tables.append(np.stack([np.full(len(rows), number), rows, tower.sizes[rows], tower.cells[rows] @ weights]))
+            tables.append(np.stack([np.full(len(rows), number), rows, tower.sizes[rows], self.cell_levels(tower.cells[rows])]))
         table = np.hstack(tables)
         return _Runs(*table[:, np.argsort(table[-1], kind="stable")])
 
@@ -152,7 +160,7 @@ class MultipletBasis(_Entries, Basis):
 
     def sectors(self, hamiltonian: Operator) -> list[NamedPart]:
         """They come by flavour, and then in the order of their lowest cells."""
-        if not self.all_towers:
+        if not self.size:
             return []
         return self._multiplet_sectors(hamiltonian) if self.group.factors else self._species_sectors(hamiltonian)
 
@@ -166,10 +174,14 @@ class MultipletBasis(_Entries, Basis):
         cells = tower.cells[self.runs.row]
         if matrices.has_probe:
             cells = np.insert(cells, matrices.D, 1, axis=1)
+        symmetries = matrices.symmetries(matrices.in_group(hamiltonian))
+        lattice = ShiftLattice(symmetries.shifts, len(matrices.species))
+        classes = _classes(cells, lattice)
+        descriptions = described(cells[[numbers[0] for numbers in classes]], lattice, symmetries, self.request)
         flavour = self._flavour_text(tower.member)
         return [
             NamedPart(MultipletPart(self, numbers), name, family, f"cell {numbers[0]}", charges, flavour)
-            for numbers, _, name, family, charges in cell_sectors(hamiltonian, self.request, cells, cells, self.runs.size)
+            for numbers, (name, family, charges) in zip(classes, descriptions)
         ]
 
     def _multiplet_sectors(self, hamiltonian: Operator) -> list[NamedPart]:
@@ -189,24 +201,23 @@ class MultipletBasis(_Entries, Basis):
         for number, tower in enumerate(self.all_towers):
             own = np.flatnonzero(self.runs.tower == number)
             cells = tower.cells[self.runs.row[own]]
-            keys = index_rows(lattice.keys(cells))
-            for rows in grouped(keys.numbers, len(keys))[: len(keys)]:
-                weight = tower.member.weight(self.group)
+            weight = tower.member.weight(self.group)
+            for rows in _classes(cells, lattice):
                 charges = {c.text: c.constant + splits[c].on(cells[rows[0]], weight) for c in selection.named}
                 found.append((own[rows], tower.member, cells[rows[0]], charges))
 
-        phrases = [(*self._phrases(member), *_values(charges)) for _, member, _, charges in found]
-        names = distinct_names(phrases, [lowest for _, _, lowest, _ in found])
+        _, members, lowest, values = zip(*found)
+        names = distinct_names(list(map(self._phrase, members)), values, lowest)
         return [
             NamedPart(MultipletPart(self, numbers), name, j, f"cell {numbers[0]}", charges, self._flavour_text(member))
             for j, (name, (numbers, member, _, charges)) in enumerate(zip(names, found))
         ]
 
-    def _phrases(self, member: Member) -> list[str]:
+    def _phrase(self, member: Member) -> str:
         selection = self.request.selection
         if selection.flavour is None and selection.spin is not None:
-            return [f"spin {selection.spin.J}"]
-        return [f"flavour {member}"]
+            return f"spin {selection.spin.J}"
+        return f"flavour {member}"
 
     def landings(self, operator: Operator, matrices: Matrices) -> list[tuple[Selection, int]]:
         selection = self.request.selection
@@ -250,14 +261,13 @@ class MultipletBasis(_Entries, Basis):
 
     def sizes_by_level(self, top: int) -> Iterator[float]:
         """They are counted as they are asked for, and are infinite where they cannot be."""
-        weights = family_weights(self.group, self.request.matrices)
         done = 0
         while done <= top:
             cutoff = min(top, done + done // 4 + 2 * self.request.matrices.heaviest_weight)
             sizes = np.zeros(cutoff + 1)
             try:
                 for tower in self.derived(replace(self.request, cutoff=cutoff)).all_towers:
-                    np.add.at(sizes, tower.cells @ weights, tower.counts / (2 if tower.is_reflected else 1))
+                    np.add.at(sizes, self.cell_levels(tower.cells), tower.counts / (2 if tower.is_reflected else 1))
             except TooLargeError:
                 yield from itertools.repeat(math.inf, top + 1 - done)
                 return
@@ -297,8 +307,10 @@ def _bare(label: Any) -> str:
     return "".join(str(label).split()).strip("|>")
 
 
-def _values(charges: dict[str, Fraction]) -> Sequence[str]:
-    return [f"{text} = {value}" for text, value in charges.items()]
+def _classes(cells: Array, lattice: ShiftLattice) -> list[Array]:
+    """The rows that agree modulo the lattice, in the order of their first."""
+    keys = index_rows(lattice.keys(cells))
+    return grouped(keys.numbers, len(keys)) if len(keys) else []
 
 
 def _moved(vectors: Array, there: Tower, here: Tower) -> Array:

@@ -17,8 +17,8 @@ import numpy as np
 
 from ..errors import TooLargeError
 from ..support.numbers import Array, starts
-from .group import Irrep, ProductGroup, height_of
-from .rows import Lists, RowIndex, expand, index_rows, lists_by
+from .group import Code, ProductGroup, height_of
+from ..support.rows import Lists, RowIndex, expand, index_rows, lists_by
 from .shells import Creators, Shells, shells_of
 
 _MOST_COUPLINGS = 20_000_000  # of a shell to the families before it. So many mean far more states than fit
@@ -78,7 +78,7 @@ class Chain:
     """The multiplets of the irrep `start`, in some cells. A vector lists them cell by cell."""
 
     families: tuple[Creators, ...]
-    start: Irrep
+    start: Code
     cells: Array
 
     def __getstate__(self) -> dict[str, object]:
@@ -100,6 +100,10 @@ class Chain:
     @cached_property
     def cell_index(self) -> RowIndex:
         return index_rows(self.cells)
+
+    def is_reached(self, source: Chain, change: Array) -> bool:
+        """Whether a change of the quanta takes some cell of another chain to one of this."""
+        return bool((source.cell_index.find(self.cells - change) >= 0).any())
 
     @cached_property
     def _links(self) -> list[_Links]:

@@ -21,7 +21,7 @@ from .couplings import PathTable, block_maps, path_table
 from .families import FockSpace
 from .group import dual_of, for_each
 from .reduced import Reduced, Transitions, add_products, transposed
-from .rows import index_rows, lists_by
+from ..support.rows import index_rows, lists_by
 from .shells import Ladders
 from .terms import Skeleton
 

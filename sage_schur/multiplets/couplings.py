@@ -15,7 +15,7 @@ from ..support.numbers import Array
 from .chain import Chain
 from .group import dimension_of, for_each, fuse, symbol
 from .reduced import Reduced
-from .rows import Lists, index_rows, lists_by
+from ..support.rows import Lists, index_rows, lists_by
 from .terms import Skeleton
 
 _VANISHING_SYMBOL = 1e-14  # symbols are entries of orthogonal matrices

@@ -126,6 +126,8 @@ class _OnMultiplets(Compiled):
     def on_vacuum(self) -> Array | None:
         basis = self.basis
         space = basis.space
+        if basis.colour is None:
+            return np.zeros(0)
         singlet = tuple(algebra.trivial for algebra in space.gauge_factors)
         no_quanta = np.zeros((1, len(basis.group.families)), np.int64)
         vacuum = Tower(space, singlet, Member.highest(basis.group.singlet), no_quanta, 0, basis.uses_torus)

@@ -15,9 +15,9 @@ import numpy as np
 
 from ..flavour import Flavour
 from ..recoupling import SimpleAlgebra
-from ..recoupling.gauge import Ideal, Labels, gauge_algebra
+from ..recoupling.gauge import Ideal, Irrep, gauge_algebra
 from ..support.numbers import Array
-from .group import Irrep, ProductGroup
+from .group import Code, ProductGroup
 from .shells import Creators
 
 
@@ -27,8 +27,8 @@ class Letter(NamedTuple):
     Its share of the matrix A†_s, or of A_s, is Σ matrices[i] · species[s, m] · O_im.
     """
 
-    colour: Labels
-    flavour: Labels
+    colour: Irrep
+    flavour: Irrep
     matrices: Array
     species: Array
 
@@ -80,7 +80,7 @@ class FockSpace:
         irrep, matrices = _conjugate_ideal(self.gauge_factors, gauge_algebra(self.gauge, self.N).ideals[0])
         return Letter(irrep, self.flavour.singlet, matrices, np.ones((1, 1)))
 
-    def code(self, colour: Labels, flavour: Labels) -> Irrep:
+    def code(self, colour: Irrep, flavour: Irrep) -> Code:
         return tuple(algebra.code(labels) for algebra, labels in zip(self.group.algebras, colour + flavour))
 
     def by_origin(self, cells: Array) -> Array:
@@ -115,7 +115,7 @@ def _families(space: FockSpace) -> tuple[Family, ...]:
     return tuple(families)
 
 
-def _dual(algebras: Sequence[SimpleAlgebra], irrep: Labels) -> Labels:
+def _dual(algebras: Sequence[SimpleAlgebra], irrep: Irrep) -> Irrep:
     return tuple(algebra.dual(labels) for algebra, labels in zip(algebras, irrep))
 
 
@@ -123,7 +123,7 @@ def _kronecker(matrices: Sequence[Array]) -> Array:
     return reduce(np.kron, matrices, np.ones((1, 1)))
 
 
-def _conjugate_basis(algebras: Sequence[SimpleAlgebra], irrep: Labels) -> Array:
+def _conjugate_basis(algebras: Sequence[SimpleAlgebra], irrep: Irrep) -> Array:
     """As columns, the standard basis of the dual irrep under the conjugate generators, with −e_i in place of f_i."""
     bases = []
     for algebra, labels in zip(algebras, irrep):
@@ -137,7 +137,7 @@ def _conjugate_ideal(algebras: Sequence[SimpleAlgebra], ideal: Ideal) -> Ideal:
     return Ideal(_dual(algebras, ideal.irrep), np.tensordot(basis.T, ideal.matrices, 1))
 
 
-def _metric(algebras: Sequence[SimpleAlgebra], irrep: Labels) -> Array:
+def _metric(algebras: Sequence[SimpleAlgebra], irrep: Irrep) -> Array:
     """ε = √(dim φ) CG(φ̄ ⊗ φ → 1), which is orthogonal. The annihilators d = ε c form the irrep φ̄."""
     metrics = []
     for algebra, labels in zip(algebras, irrep):

@@ -17,9 +17,9 @@ import numpy as np
 
 from ..recoupling import SimpleAlgebra
 from ..support.numbers import Array, starts
-from .rows import expand, index_rows
+from ..support.rows import expand, index_rows
 
-Irrep = tuple[int, ...]
+Code = tuple[int, ...]
 
 _SYMBOLS = threading.Lock()  # an algebra's tables grow as they are asked
 
@@ -54,7 +54,7 @@ def dual_of(algebra: SimpleAlgebra, a: int) -> int:
 @cache
 def height_of(algebra: SimpleAlgebra, a: int) -> int:
     """Twice the number of simple roots in the highest weight. Those of a, b and c ⊂ a ⊗ b form a triangle."""
-    return round(2 * np.linalg.solve(np.transpose(algebra.roots), algebra.labels(a)).sum())
+    return int(algebra.heights @ algebra.labels(a))
 
 
 def for_each(function: object, algebra: SimpleAlgebra, codes: Array, dtype: type = np.int64) -> Array:
@@ -94,13 +94,13 @@ class ProductGroup:
     algebras: tuple[SimpleAlgebra, ...]
 
     @property
-    def trivial(self) -> Irrep:
+    def trivial(self) -> Code:
         return (0,) * len(self.algebras)
 
-    def dual(self, irrep: Irrep) -> Irrep:
+    def dual(self, irrep: Code) -> Code:
         return tuple(map(dual_of, self.algebras, irrep))
 
-    def dimension(self, irrep: Irrep) -> int:
+    def dimension(self, irrep: Code) -> int:
         return math.prod(map(dimension_of, self.algebras, irrep))
 
     def each(self, function: object, irreps: Array, dtype: type = np.int64) -> Array:
@@ -110,7 +110,7 @@ class ProductGroup:
             values[:, g] = for_each(function, algebra, irreps[:, g], dtype)
         return values
 
-    def fuse(self, a: Array, b: Array | Irrep) -> Fusion:
+    def fuse(self, a: Array, b: Array | Code) -> Fusion:
         """The products a[j] ⊗ b[j], in the order of j."""
         others = np.broadcast_to(np.array(b, np.int64), a.shape)
         which = np.arange(len(a))
@@ -125,7 +125,7 @@ class ProductGroup:
             vertex[:, g] = own.vertex[rows]
         return Fusion(which, irrep, vertex)
 
-    def symbol(self, name: str, irreps: Sequence[Array | Irrep], vertices: Sequence[Array | Irrep]) -> Array:
+    def symbol(self, name: str, irreps: Sequence[Array | Code], vertices: Sequence[Array | Code]) -> Array:
         """Entries of a symbol. Each argument is a table with a row for each entry, or one row for all."""
         tables = [np.asarray(table, np.int64) for table in irreps]
         indices = [np.asarray(table, np.int64) for table in vertices]

@@ -31,14 +31,19 @@ def family_weights(group: Flavour, matrices: Matrices) -> Array:
     return np.array([species[family.species[0]].weight for family in group.families])
 
 
+def colour_of(matrices: Matrices) -> Irrep | None:
+    """The irrep of the gauge group. None if that is the adjoint, and there is no simple factor."""
+    algebra = gauge_algebra(matrices.group, matrices.N)
+    if not matrices.has_probe:
+        return tuple(factor.trivial for factor in algebra.factors)
+    return algebra.ideals[0].irrep if algebra.factors else None
+
+
 def towers_of(request: Request, space: FockSpace, uses_torus: bool) -> Iterator[Tower]:
     """Those that have states, each in the cells where it has some."""
-    matrices = request.matrices
-    colour = tuple(algebra.trivial for algebra in space.gauge_factors)
-    if matrices.has_probe:
-        if not colour:
-            return
-        colour = gauge_algebra(space.gauge, space.N).ideals[0].irrep
+    colour = colour_of(request.matrices)
+    if colour is None:
+        return
     conjugation = {None: 0, "even": 1, "odd": -1}[request.selection.c_parity]
     states = 0
     for member in _members(request, space):

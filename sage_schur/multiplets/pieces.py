@@ -16,11 +16,11 @@ import numpy as np
 
 from ..support.numbers import Array
 from ..support.parallel import balanced_spans, in_parallel
-from .group import Irrep
+from .group import Code
 from .reduced import Reduced, Transitions, add_products, identity
 from .shells import Ladders
 
-Tree = tuple[tuple[Irrep, Irrep], ...]  # after each letter, the irrep so far and the vertex that led to it
+Tree = tuple[tuple[Code, Code], ...]  # after each letter, the irrep so far and the vertex that led to it
 
 _RANK_TOLERANCE = 1e-14  # of a singular value, against the largest
 _SAME_PIECE_DIGITS = 14
@@ -30,9 +30,9 @@ _ENTRIES_PER_TASK = 20_000  # of Σ (copies² + 100) over the source shells
 class Coupling(NamedTuple):
     """Some operators of the irrep `after` are `weights` times those of the irrep `before`, coupled to a letter."""
 
-    before: Irrep
-    vertex: Irrep
-    after: Irrep
+    before: Code
+    vertex: Code
+    after: Code
     weights: Array
 
 
@@ -41,7 +41,7 @@ class Piece:
     """Σ weight × tree, in letters that create or annihilate. Pieces that agree to rounding are equal."""
 
     creates: tuple[bool, ...]
-    irrep: Irrep
+    irrep: Code
     trees: tuple[Tree, ...]
     rounded: tuple[float, ...]
     weights: Array = field(compare=False)
@@ -62,7 +62,7 @@ class Piece:
         return layers[::-1]
 
 
-def piece_of(creates: Sequence[bool], irrep: Irrep, trees: Sequence[Tree], weights: Array) -> tuple[float, Piece]:
+def piece_of(creates: Sequence[bool], irrep: Code, trees: Sequence[Tree], weights: Array) -> tuple[float, Piece]:
     """(c, piece) for Σ weight × tree, with the piece normalised so that its multiples share their tables."""
     sizes = abs(weights)
     scale = float(weights[np.argmax(sizes > 0.99 * sizes.max())])
@@ -79,11 +79,11 @@ def row_basis(matrix: Array) -> Array:
     return np.eye(rank) if rank == matrix.shape[1] else rows[:rank]
 
 
-Operators = dict[Irrep, dict[Tree, Array]]  # for each irrep, the weight of each tree in each of some operators
+Operators = dict[Code, dict[Tree, Array]]  # for each irrep, the weight of each tree in each of some operators
 
 
-def _without_last_letter(operators: Operators, trivial: Irrep) -> tuple[list[Coupling], Operators]:
-    uses: dict[Irrep, dict[tuple[Irrep, Irrep], dict[Tree, Array]]] = {}
+def _without_last_letter(operators: Operators, trivial: Code) -> tuple[list[Coupling], Operators]:
+    uses: dict[Code, dict[tuple[Code, Code], dict[Tree, Array]]] = {}
     for weights in operators.values():
         for tree, column in weights.items():
             before = tree[-2][0] if len(tree) > 1 else trivial
@@ -165,7 +165,7 @@ def _values(piece: Piece, ladders: Ladders, letters: Sequence[Reduced], wanted: 
 
 
 def _products(
-    couplings: Sequence[Coupling], letter: Transitions, needed: dict[Irrep, Transitions], old: dict[Irrep, Transitions]
+    couplings: Sequence[Coupling], letter: Transitions, needed: dict[Code, Transitions], old: dict[Code, Transitions]
 ) -> Iterator[_Products]:
     last_steps = {after: letter.into.join(transitions.target) for after, transitions in needed.items()}
     for coupling in couplings:
@@ -174,7 +174,7 @@ def _products(
         yield _Products(coupling, new[kept], step[kept], earlier)
 
 
-def _keep_used(candidates: dict[Irrep, Transitions], products: Sequence[_Products]) -> dict[Irrep, Transitions]:
+def _keep_used(candidates: dict[Code, Transitions], products: Sequence[_Products]) -> dict[Code, Transitions]:
     """Drop the transitions that no product reads, and renumber the products' references to the others."""
     kept = {}
     for irrep, transitions in candidates.items():

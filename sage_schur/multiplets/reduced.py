@@ -16,7 +16,7 @@ import numpy as np
 
 from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
-from .rows import Lists, RowIndex, index_rows, lists_by, side_by_side
+from ..support.rows import Lists, RowIndex, index_rows, lists_by, side_by_side
 
 
 @dataclass(frozen=True, eq=False)

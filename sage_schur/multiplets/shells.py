@@ -23,9 +23,9 @@ from ..support.cache import cached_arrays
 from ..support.numbers import Array, starts
 from ..support.parallel import balanced_spans, in_parallel
 from ..support.linear import serial_blas
-from .group import Irrep, ProductGroup, dimension_of
+from .group import Code, ProductGroup, dimension_of
 from .reduced import Reduced, Transitions, add_products, identity, transposed
-from .rows import RowIndex, index_rows, lists_by
+from ..support.rows import RowIndex, index_rows, lists_by
 
 _GRAM_ENTRIES_PER_TASK = 2_000_000
 _PROJECTOR_ERROR = 1e-9  # that a Gram matrix may have. Rounding leaves about 1e-14
@@ -36,7 +36,7 @@ class Creators:
     """Creators that form one irrep of a group. This is all that a family's tables depend on."""
 
     group: ProductGroup
-    irrep: Irrep
+    irrep: Code
     fermionic: bool
 
 
@@ -57,7 +57,7 @@ class Shells:
         """The number of each shell, or −1 if it is empty."""
         return self._index.find(quanta, irreps)
 
-    def leaving(self, sources: Array, change: int, irrep: Irrep) -> Transitions:
+    def leaving(self, sources: Array, change: int, irrep: Code) -> Transitions:
         """All transitions from some shells, for an operator of this irrep that adds so many quanta."""
         fusion = self.creators.group.fuse(self.irreps[sources], irrep)
         source = sources[fusion.which]

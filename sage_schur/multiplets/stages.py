@@ -16,7 +16,7 @@ from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
 from .chain import Blocks
 from .couplings import BlockMaps
-from .rows import index_rows, lists_by
+from ..support.rows import index_rows, lists_by
 
 
 class Stage(NamedTuple):

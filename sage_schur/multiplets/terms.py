@@ -14,13 +14,14 @@ import numpy as np
 from ..basis.flavours import Member
 from ..errors import TooLargeError
 from ..recoupling import SimpleAlgebra
-from ..recoupling.gauge import Labels
+from ..recoupling.gauge import Irrep
+from ..recoupling.roots import Labels
 from ..support.numbers import Array
 from .families import FockSpace, Letter
-from .group import Irrep
+from .group import Code
 from .monomials import MAX_TENSOR_ENTRIES, PROBE, Monomials, Pattern, Traces, colour_tensor, letter_of
 from .pieces import Piece, piece_of
-from .trees import VANISHING, Starts, Tree, Weight, is_invariant, resolved
+from .trees import VANISHING, Starts, Tree, is_invariant, resolved
 
 
 class Skeleton(NamedTuple):
@@ -85,7 +86,7 @@ def flavour_parts(space: FockSpace, operator: Mapping[Pattern, Monomials]) -> se
     return parts
 
 
-def _flavours(space: FockSpace, pattern: Pattern) -> list[Labels]:
+def _flavours(space: FockSpace, pattern: Pattern) -> list[Irrep]:
     return [letter_of(space, slot).flavour for slot in pattern]
 
 
@@ -143,7 +144,7 @@ def _resolved_colours(
 
 
 @lru_cache(maxsize=1 << 12)
-def _start_weights(algebra: SimpleAlgebra, source: Weight, start: Weight, target: Weight, m: int, n: int) -> Array:
+def _start_weights(algebra: SimpleAlgebra, source: Labels, start: Labels, target: Labels, m: int, n: int) -> Array:
     """[vertex, ν]: by Wigner and Eckart, the factor between the members m and n, and the chains' invariant element."""
     if not any(start):
         return np.array([[float(m == n)]])
@@ -217,13 +218,13 @@ def _factorised(space: FockSpace, pattern: Pattern, coefficients: Mapping[Coupli
             for vectors in _products(part):
                 polynomials = []
                 for family, combs, weights in zip(active, axes, vectors):
-                    irrep: Irrep = tuple(skeleton.links[family][0] for skeleton in skeletons)
+                    irrep: Code = tuple(skeleton.links[family][0] for skeleton in skeletons)
                     creates = [creates for f, creates in pattern if f == family]
                     polynomials.append((family, (piece_of(creates, irrep, combs, weights),)))
                 yield Term(skeletons, tuple(polynomials), is_imaginary)
 
 
-def _comb(trees: Sequence[Tree], place: int, letters: int) -> tuple[tuple[Irrep, Irrep], ...]:
+def _comb(trees: Sequence[Tree], place: int, letters: int) -> tuple[tuple[Code, Code], ...]:
     """After each letter of one family, the irrep and the vertex in the whole group."""
     steps = [[tree.links[place].steps[k] for tree in trees] for k in range(letters)]
     return tuple((tuple(irrep for irrep, _ in step), tuple(vertex for _, vertex in step)) for step in steps)

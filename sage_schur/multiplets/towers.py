@@ -16,12 +16,12 @@ import scipy.sparse as sp
 
 from ..basis.flavours import Member
 from ..errors import TooLargeError
-from ..recoupling.gauge import Labels
+from ..recoupling.gauge import Irrep
 from ..support.numbers import Array, starts
 from .chain import Chain
 from .conjugation import eigenvectors, reflects_diagram, trace_signs
 from .families import FockSpace
-from .rows import expand
+from ..support.rows import expand
 from .subgroup import NO_FLAVOUR, members_among, torus_of
 
 _MOST_CELL_ENTRIES = 50_000_000
@@ -41,7 +41,7 @@ class Tower:
     """`conjugation` is the eigenvalue of C, or 0 for both. With `uses_torus` the states come from `subgroup`."""
 
     space: FockSpace
-    colour: Labels
+    colour: Irrep
     member: Member
     cells: Array
     conjugation: int = 0

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..recoupling import SimpleAlgebra
-from ..recoupling.gauge import Labels
+from ..recoupling.gauge import Irrep
+from ..recoupling.roots import Labels
 from ..support.numbers import Array
 from .group import height_of
 
 VANISHING = 1e-13  # a part this small, beside the whole tensor, is what rounding left of 0
 
-Weight = tuple[int, ...]
-Starts = set[Weight] | None  # those that are wanted, or None for all
+Starts = set[Labels] | None  # those that are wanted, or None for all
 
 
 class Link(NamedTuple):
@@ -45,7 +45,7 @@ class Tree(NamedTuple):
 
 def resolved(
     algebras: Sequence[SimpleAlgebra],
-    letters: Sequence[Sequence[Labels]],
+    letters: Sequence[Sequence[Irrep]],
     has_last_family: bool,
     tensor: Array,
     starts: Sequence[Starts],
@@ -68,7 +68,7 @@ def resolved(
     return {trees: values.reshape(tensor.shape[-1], *shapes[trees]) for trees, values in found.items()}
 
 
-def is_invariant(algebras: Sequence[SimpleAlgebra], g: int, irreps: Sequence[Labels], tensor: Array) -> bool:
+def is_invariant(algebras: Sequence[SimpleAlgebra], g: int, irreps: Sequence[Irrep], tensor: Array) -> bool:
     """Whether the factor g keeps a tensor that has an index for each of these irreps, and then one other."""
     sizes = [algebra.dimension(labels) for irrep in irreps for algebra, labels in zip(algebras, irrep)]
     befores = [math.prod(sizes[:axis]) for axis in range(g, len(sizes), len(algebras))]
@@ -85,7 +85,7 @@ def _dimension(algebra: SimpleAlgebra, code: int) -> int:
     return algebra.dimension(algebra.labels(code))
 
 
-def _by_factor(algebras: Sequence[SimpleAlgebra], letters: Sequence[Sequence[Labels]], tensor: Array) -> Array:
+def _by_factor(algebras: Sequence[SimpleAlgebra], letters: Sequence[Sequence[Irrep]], tensor: Array) -> Array:
     """The entries by factor, then by family from the last to the first, then by letter, then by the other index."""
     sizes = []
     places = []
@@ -106,17 +106,17 @@ class _Resolver(NamedTuple):
     starts: Starts
     floor: float
 
-    def height(self, *irreps: Weight) -> int:
+    def height(self, *irreps: Labels) -> int:
         return sum(height_of(self.algebra, self.algebra.code(irrep)) for irrep in irreps)
 
     def trees(
-        self, families: Sequence[Sequence[Weight]], has_last_family: bool, entries: Array
+        self, families: Sequence[Sequence[Labels]], has_last_family: bool, entries: Array
     ) -> Iterator[tuple[Tree, Array]]:
         """Each tree, with its coefficients[ν, rest]. A tree that ends at r has the squared norm dim r."""
         algebra = self.algebra
         slack = math.inf if self.starts is None else max(map(self.height, self.starts), default=-math.inf)
         slack += self.height(*(irrep for family in families for irrep in family))
-        partial: list[tuple[tuple[Link, ...], Weight, Array]] = [((), algebra.trivial, entries[None])]
+        partial: list[tuple[tuple[Link, ...], Labels, Array]] = [((), algebra.trivial, entries[None])]
         for place, family in enumerate(families):
             slack -= self.height(*family)
             longer = []
@@ -134,11 +134,11 @@ class _Resolver(NamedTuple):
                 yield Tree(algebra.code(start), links), array * algebra.dimension(start)
 
     def combs(
-        self, letters: Sequence[Weight], after: Weight, slack: float, array: Array
-    ) -> list[tuple[tuple[tuple[int, int], ...], Weight, Array]]:
+        self, letters: Sequence[Labels], after: Labels, slack: float, array: Array
+    ) -> list[tuple[tuple[tuple[int, int], ...], Labels, Array]]:
         """From array[member of `after`, each letter, rest] to (steps, ρ, array[member of `after`, member of ρ, rest])."""
         algebra = self.algebra
-        partial: list[tuple[tuple[tuple[int, int], ...], Weight, Array]] = [((), algebra.trivial, array)]
+        partial: list[tuple[tuple[tuple[int, int], ...], Labels, Array]] = [((), algebra.trivial, array)]
         for k, letter in enumerate(letters):
             reach = slack + self.height(*letters[k + 1 :])
             longer = []
@@ -154,7 +154,7 @@ class _Resolver(NamedTuple):
             partial = longer
         return partial
 
-    def uncoupled(self, irrep: Weight, after: Weight, slack: float, array: Array) -> Iterator[tuple[Weight, int, Array]]:
+    def uncoupled(self, irrep: Labels, after: Labels, slack: float, array: Array) -> Iterator[tuple[Labels, int, Array]]:
         """From array[member of `after`, member of `irrep`, rest] to (irrep before, vertex, array[its member, rest])."""
         for before in self.algebra.fusion(after, self.algebra.dual(irrep)):
             if self.height(before) <= slack:

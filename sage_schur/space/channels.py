@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..basis.conservation import landings, lies_within
+from ..basis.conservation import lies_within
 from ..basis.matrices import Matrices, through_probe
 from ..basis.request import Request
 from ..errors import UnsupportedError
@@ -53,7 +53,7 @@ def channels_of(system: System, source: Any, headroom: bool = False) -> list[Cha
         read = system.space.context.read_any(source)
     found = []
     for operator, matrices in _gauge_parts(read, here.matrices):
-        for selection, rise in landings(operator, matrices, here.selection):
+        for selection, rise in system.space.basis.landings(operator, matrices):
             cutoff = _cutoff_there(here, Request(matrices, selection, here.cutoff), rise, headroom)
             if matrices == here.matrices and lies_within(selection, here.selection, matrices):
                 selection = here.selection

@@ -12,10 +12,11 @@ from ..labels.basis import KEY
 from ..labels.blocks import StoredMatrix
 from ..labels.engines import CosetsEngine, LatticeEngine
 from ..models.context import Problem
+from ..multiplets.engine import MultipletEngine
 from ..support.numbers import choice
 
 # "auto" takes the first that serves and needs no GAP. The lattice beats the cosets at every N (docs/benchmarks.md).
-ENGINES: tuple[Engine, ...] = (LatticeEngine(), CosetsEngine())
+ENGINES: tuple[Engine, ...] = (LatticeEngine(), MultipletEngine(), CosetsEngine())
 
 ENGINE_NAMES = ("auto", *sorted(engine.name for engine in ENGINES))
 RELEASED_BASIS = KEY  # that of a file or a checkpoint which records none

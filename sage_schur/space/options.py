@@ -9,7 +9,8 @@ from typing import Annotated, Any, TypedDict, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from ..basis.charges import as_charge, charge_requests, planes_of
+from ..basis.charges import Charge, as_charge, charge_requests, planes_of
+from ..basis.flavours import Multiplets, degree_charges, flavour_group, require_agreement
 from ..basis.matrices import Matrices
 from ..basis.request import Request
 from ..basis.selection import Selection
@@ -23,6 +24,7 @@ from ..support.numbers import Integer, Integers, Number, Numbers, integer
 Parameters = Mapping[Any, Number | Operator]  # a key is a name, or a Sage variable
 Parities = Integers | Iterable[Integers]
 Charges = str | Operator | Iterable[str | Operator] | Mapping[Any, Number | None]
+Flavours = str | Integers | Iterable[str | Integers]
 
 TUNED = ("auto", "each")  # the frequencies that are ours to choose
 
@@ -45,6 +47,7 @@ class OptionsButN(TypedDict, total=False):
     weights: Annotated[Integers | None, "what a quantum of each species counts towards the cutoff: 1, or the model's"]
     charge: Annotated[Charges | None, '"L12=2", a list of such, or {"L12": 2}. With no value it labels the levels']
     spin: Annotated[Number | None, "J, for the multiplets of that spin, each once"]
+    flavour: Annotated[Flavours | None, 'an irrep of the flavour group, as "0x0,2,0" or "singlet"; a list; or "all"']
     c_parity: Annotated[str | None, '"even" or "odd" under charge conjugation, Y → −Yᵀ']
     irrep: Annotated[str | None, 'of the gauge group: "singlet" (the default) or "adjoint"']
     max_memory: Annotated[Number | None, 'such as "8GB"; by default, what the machine has']
@@ -93,6 +96,7 @@ def given_options(
     weights: Integers | None = None,
     charge: Charges | None = None,
     spin: Number | None = None,
+    flavour: Flavours | None = None,
     c_parity: str | None = None,
     irrep: str | None = None,
     max_memory: Number | None = None,
@@ -171,22 +175,33 @@ def request_for(options: Mapping[str, Any], context: Context, hamiltonian: Probl
         planes=planes_of(generators, N, spin.planes if spin else ()),
         irrep=options.get("irrep", "singlet"),
     )
-    matrices = _at_frequency(matrices, options.get("frequency", 1), spin, hamiltonian)
 
-    charges = [as_charge(generators[charge.text], matrices, charge.text, charge.value) for charge in typed_charges]
+    def charges_of(matrices: Matrices) -> list[Charge]:
+        return [as_charge(generators[charge.text], matrices, charge.text, charge.value) for charge in typed_charges]
+
+    frequency = options.get("frequency", 1)
+    is_tuned = hamiltonian is not None and tuning(frequency) is not None
+    if not is_tuned:
+        matrices = _at_frequency(matrices, frequency)
+    flavour = None
+    if hamiltonian is not None and options.get("flavour") is not None:
+        group = flavour_group(hamiltonian.written.operator, matrices, is_tuned, charges_of(matrices), spin)
+        flavour = Multiplets.of(options["flavour"], group)
+    if hamiltonian is not None and is_tuned and matrices.D:
+        alike = [list(range(matrices.D))] if tuning(frequency) == "auto" else _rotated_together(matrices, spin, flavour)
+        matrices = matrices.at_frequency(best_frequencies(matrices.in_group(hamiltonian.operator), N, alike))
+
+    charges = charges_of(matrices)
     selection = Selection.of(
-        matrices, options.get("parity"), options.get("degrees"), charges, spin, options.get("c_parity")
+        matrices, options.get("parity"), options.get("degrees"), charges, spin, options.get("c_parity"), flavour
     )
+    if flavour is not None:
+        require_agreement(flavour, [*charges, *degree_charges(selection.degrees or ())], spin, matrices)
     cutoff = _cutoff(options.get("cutoff"), matrices, selection)
     return Request(matrices, selection, cutoff, options.get("max_memory"))
 
 
-def _at_frequency(matrices: Matrices, frequency: Any, spin: Spin | None, hamiltonian: Problem | None) -> Matrices:
-    if hamiltonian is not None and tuning(frequency):
-        if not matrices.D:
-            return matrices
-        alike = [list(range(matrices.D))] if tuning(frequency) == "auto" else _rotated_together(matrices, spin)
-        frequency = best_frequencies(matrices.in_group(hamiltonian.operator), matrices.N, alike)
+def _at_frequency(matrices: Matrices, frequency: Any) -> Matrices:
     if matrices.D:
         return matrices.at_frequency(frequency)
     if frequency != 1:
@@ -194,13 +209,18 @@ def _at_frequency(matrices: Matrices, frequency: Any, spin: Spin | None, hamilto
     return matrices
 
 
-def _rotated_together(matrices: Matrices, spin: Spin | None) -> list[list[int]]:
-    """The bosons, in sets that a spin or a charge mixes."""
-    by_spin = list(range(spin.n)) if spin else []
-    sets = [by_spin] if by_spin else []
-    sets += [list(plane) for plane in matrices.planes if plane[0] not in by_spin]
-    rotated = {I for members in sets for I in members}
-    return sets + [[I] for I in range(matrices.D) if I not in rotated]
+def _rotated_together(matrices: Matrices, spin: Spin | None, flavour: Multiplets | None) -> list[list[int]]:
+    """The bosons, in sets that a spin, a charge or the flavour group mixes."""
+    mixed = [set(plane) for plane in matrices.planes]
+    if spin is not None:
+        mixed.append(set(range(spin.n)))
+    if flavour is not None and flavour.group.factors:
+        mixed += [set(family.species) for family in flavour.group.families if not family.fermionic]
+    sets = [{I} for I in range(matrices.D)]
+    for bosons in mixed:
+        joined = bosons.union(*(members for members in sets if members & bosons))
+        sets = [joined, *(members for members in sets if not members & bosons)]
+    return sorted(map(sorted, sets))
 
 
 def _cutoff(given: Any, matrices: Matrices, selection: Selection) -> int:

@@ -91,6 +91,8 @@ class State(Typeset):
             raise _outside(read, space)
         is_cut = (space.matrices.levels(degrees) > space.cutoff).any()
         vector = creator.compiled.on_vacuum()
+        if vector is None:
+            raise _outside(read, space)
         if not vector.any():
             cause = f"has no part up to cutoff {space.cutoff}; raise it" if is_cut else "is zero"
             raise ParameterError(f"{read!s:.60} applied to the vacuum {cause}")

@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import Any, Unpack
 
 import numpy as np
 
 from ..basis.charges import charge_requests
-from ..basis.conservation import conserved, landings, lies_within
+from ..basis.conservation import conserved, lies_within
 from ..basis.protocols import Engine
 from ..basis.request import Request
 from ..basis.selection import Selection
@@ -84,7 +84,8 @@ class System:
 
     def cutoff_within(self, size: float, most: int) -> int:
         """The highest cutoff, up to `most`, at which a vector has fewer than `size` entries. It may be −1."""
-        return sum(total < size for total in accumulate(self.space.basis.sizes_by_level(most))) - 1
+        totals = accumulate(self.space.basis.sizes_by_level(most))
+        return len(list(takewhile(lambda total: total < size, totals))) - 1
 
     @property
     def lowest_cutoff(self) -> int:
@@ -144,7 +145,8 @@ class System:
         matrices = self.space.matrices
         if here == Selection():
             return False
-        return not all(lies_within(there, here, matrices) for there, _ in landings(operator.operator, matrices, here))
+        landings = self.space.basis.landings(operator.operator, matrices)
+        return not all(lies_within(there, here, matrices) for there, _ in landings)
 
     def labels_changed_by(self, operator: TruncatedOperator) -> list[str]:
         """The charges that only label the levels, and that an operator does not conserve.

@@ -22,10 +22,12 @@ _MAX_EDGES = 2 * 10**6  # in a layer of the graph
 
 
 def species_weights(weights: Integers | None, D: int, fermions: int) -> tuple[int, ...]:
-    """The weights of D bosons and then of the fermions, checked. By default all are 1."""
+    """The weights of D bosons and then of the fermions, checked. One stands for all, and by default that is 1."""
     checked = (1,) * (D + fermions) if weights is None else integers(weights, "a weight", 0, MAX_WEIGHT)
+    if len(checked) == 1:
+        checked *= D + fermions
     if len(checked) != D + fermions:
-        raise ParameterError(f"give one weight for each boson ({D}) and fermion ({fermions}), not {len(checked)}")
+        raise ParameterError(f"give one weight, or one for each boson ({D}) and fermion ({fermions}), not {len(checked)}")
     if 0 in checked[:D]:
         raise ParameterError("a boson's weight must be at least 1, or the cutoff would not bound its quanta")
     return checked
