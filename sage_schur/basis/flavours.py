@@ -154,9 +154,7 @@ def spin_of(irrep: Irrep, group: Flavour, spin: Spin, matrices: Matrices) -> Fra
     return group.spin_of(irrep, [charge_matrix(h, matrices) for h in spin.cartan_charges(matrices)])
 
 
-def require_agreement(
-    multiplets: Multiplets, charges: Sequence[Charge], spin: Spin | None, matrices: Matrices
-) -> None:
+def require_agreement(multiplets: Multiplets, charges: Sequence[Charge], spin: Spin | None, matrices: Matrices) -> None:
     """Refuse a charge or a spin that the highest member of a wanted irrep cannot have."""
     group = multiplets.group
     if not group.factors:

@@ -44,7 +44,9 @@ def distinct_names(
     >>> distinct_names(["spin 0"] * 2, [{}, {}], np.array([[0, 0], [1, 2]]))
     ['spin 0, even', 'spin 0, odd']
     """
-    plain = [(irrep, *(f"{text} = {value}" for text, value in values.items())) for irrep, values in zip(irreps, charges)]
+    plain = [
+        (irrep, *(f"{text} = {value}" for text, value in values.items())) for irrep, values in zip(irreps, charges)
+    ]
     signed = [(*phrases, "odd" if degrees.sum() % 2 else "even") for phrases, degrees in zip(plain, lowest)]
     counts = Counter(plain + signed)
     names = []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -10,8 +9,6 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..basis.conservation import lies_within
 from ..basis.matrices import Matrices
@@ -19,7 +16,7 @@ from ..basis.protocols import Basis, Key, NamedPart, Part
 from ..basis.request import Request
 from ..basis.sectors import described, grouped
 from ..operators.algebra import Operator
-from ..operators.symmetries import ShiftLattice, Symmetries
+from ..operators.symmetries import ShiftLattice
 from ..support.numbers import Array, ranges, starts
 from ..young.cell_basis import CellBasis, Label, as_label, cell_basis
 from ..young.cell_rule import CellRule, distinct_rows

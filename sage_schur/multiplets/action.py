@@ -15,11 +15,11 @@ from ..support.linear import require_sparse_room
 from ..support.numbers import Array, starts
 from ..support.parallel import balanced_spans, in_parallel, thread_count
 from ..support.progress import progress
+from ..support.rows import expand
 from .chain import Blocks, Chain
 from .couplings import BlockMaps, PathTable, block_maps, path_table
 from .pieces import Piece, reduced_elements
 from .reduced import Reduced
-from ..support.rows import expand
 from .shells import Ladders, ladders_of, shells_of
 from .stages import Program, program_of, run
 from .terms import Polynomial, Skeleton, Term
@@ -258,6 +258,8 @@ def _tables_of(terms: Sequence[Term], target: Chain, source: Chain, span: tuple[
             for g, skeleton in enumerate(term.skeletons):
                 if (g, skeleton) not in paths:
                     paths[g, skeleton] = path_table(target, source, g, skeleton)
-            found.append(_Tables(term, term.change(families), [paths[key] for key in enumerate(term.skeletons)], reduced))
+            found.append(
+                _Tables(term, term.change(families), [paths[key] for key in enumerate(term.skeletons)], reduced)
+            )
             report(len(found) / len(terms))
     return found

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -25,10 +24,10 @@ from ..flavour import Flavour, Irrep, irrep_text
 from ..operators.algebra import Operator
 from ..operators.symmetries import ShiftLattice
 from ..support.numbers import Array, ranges, starts
+from ..support.rows import index_rows
 from .families import FockSpace
 from .members import colour_of, family_weights, members_after, towers_of
 from .monomials import in_families
-from ..support.rows import index_rows
 from .terms import flavour_parts, pattern_change
 from .towers import Tower
 
@@ -62,11 +61,23 @@ class _Runs(NamedTuple):
     level: Array
 
 
-class _Entries(Part):
+class MultipletPart(Part):
     """The runs of a basis with some `numbers`."""
 
-    numbers: Array
-    basis: MultipletBasis
+    def __init__(self, basis: MultipletBasis, numbers: Array) -> None:
+        self._basis = basis
+        self._numbers = numbers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MultipletPart, (self._basis, self._numbers)
+
+    @property
+    def basis(self) -> MultipletBasis:
+        return self._basis
+
+    @property
+    def numbers(self) -> Array:
+        return self._numbers
 
     @property
     def size(self) -> int:
@@ -94,30 +105,23 @@ class _Entries(Part):
         return found
 
 
-class MultipletPart(_Entries):
-    """Some cells of one tower."""
-
-    def __init__(self, basis: MultipletBasis, numbers: Array) -> None:
-        self.basis = basis
-        self.numbers = numbers
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return MultipletPart, (self.basis, self.numbers)
-
-
-@dataclass(frozen=True, eq=False)
-class MultipletBasis(_Entries, Basis):
+class MultipletBasis(MultipletPart, Basis):
     """Orthonormal physical states, in families of the flavour `group`. That may be less than all that H keeps."""
 
-    request: Request
-    group: Flavour
-    uses_torus: bool = False
+    def __init__(self, request: Request, group: Flavour, uses_torus: bool = False) -> None:
+        self._request = request
+        self.group = group
+        self.uses_torus = uses_torus
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MultipletBasis, (self.request, self.group, self.uses_torus)
+        return MultipletBasis, (self._request, self.group, self.uses_torus)
 
     @property
-    def basis(self) -> MultipletBasis:  # type: ignore[override]
+    def request(self) -> Request:
+        return self._request
+
+    @property
+    def basis(self) -> MultipletBasis:
         return self
 
     @property
@@ -150,12 +154,14 @@ class MultipletBasis(_Entries, Basis):
         tables = [np.zeros((4, 0), np.int64)]
         for number, tower in enumerate(self.all_towers):
             rows = np.flatnonzero(tower.sizes)
-            tables.append(np.stack([np.full(len(rows), number), rows, tower.sizes[rows], self.cell_levels(tower.cells[rows])]))
+            tables.append(
+                np.stack([np.full(len(rows), number), rows, tower.sizes[rows], self.cell_levels(tower.cells[rows])])
+            )
         table = np.hstack(tables)
         return _Runs(*table[:, np.argsort(table[-1], kind="stable")])
 
     @property
-    def numbers(self) -> Array:  # type: ignore[override]
+    def numbers(self) -> Array:
         return np.arange(len(self.runs.size))
 
     def sectors(self, hamiltonian: Operator) -> list[NamedPart]:
@@ -299,7 +305,7 @@ class MultipletBasis(_Entries, Basis):
 
 def towers_in(part: Part) -> list[tuple[Tower, Array]]:
     """The towers of a part of some basis of multiplets, each with its entries."""
-    assert isinstance(part, _Entries)
+    assert isinstance(part, MultipletPart)
     return part.towers
 
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from ..errors import TooLargeError
 from ..support.numbers import Array, starts
-from .group import Code, ProductGroup, height_of
 from ..support.rows import Lists, RowIndex, expand, index_rows, lists_by
+from .group import Code, ProductGroup, height_of
 from .shells import Creators, Shells, shells_of
 
 _MOST_COUPLINGS = 20_000_000  # of a shell to the families before it. So many mean far more states than fit

@@ -15,13 +15,13 @@ import scipy.sparse as sp
 
 from ..recoupling import SimpleAlgebra, canonical_range
 from ..support.numbers import Array, ranges, starts
+from ..support.rows import index_rows, lists_by
 from .action import ladders_for, matrix_entries
 from .chain import Chain
 from .couplings import PathTable, block_maps, path_table
 from .families import FockSpace
 from .group import dual_of, for_each
 from .reduced import Reduced, Transitions, add_products, transposed
-from ..support.rows import index_rows, lists_by
 from .shells import Ladders
 from .terms import Skeleton
 
@@ -130,7 +130,9 @@ def _shell_matrices(chain: Chain, ladders: Ladders, sign: int) -> Reduced:
     for n in range(1, shells.quanta[known].max() + 1):
         steps = np.flatnonzero(shells.quanta[up.target] == n)
         below = np.searchsorted(known, up.source[steps])
-        add_products(half.values, (down.start[steps], down.columns[steps]), (K, below), (adjoint, steps), np.ones(len(steps)))
+        add_products(
+            half.values, (down.start[steps], down.columns[steps]), (K, below), (adjoint, steps), np.ones(len(steps))
+        )
 
         which, image = up.between(mirror[up.source[steps]], mirror[up.target[steps]])
         has_same_flavour = (up.vertex[steps[which], 1:] == up.vertex[image, 1:]).all(axis=1)

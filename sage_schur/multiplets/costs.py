@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,9 @@ def _parentage(chain: Chain) -> tuple[float, float, float]:
 def _branching(term: Term, chain: Chain) -> float:
     """Roughly, the number of blocks to which a term leads from one."""
     count = 1.0
-    for algebra, skeleton, start, *irreps in zip(chain.group.algebras, term.skeletons, chain.start, *(f.irrep for f in chain.families)):
+    for algebra, skeleton, start, *irreps in zip(
+        chain.group.algebras, term.skeletons, chain.start, *(f.irrep for f in chain.families)
+    ):
         sizes = [dimension_of(algebra, irrep) for irrep, _, _ in skeleton.links]
         between = [dimension_of(algebra, after) for _, _, after in skeleton.links[1:-2]]
         choices = math.prod(sizes) * math.prod(between)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.numbers import Array
+from ..support.rows import Lists, index_rows, lists_by
 from .chain import Chain
 from .group import dimension_of, for_each, fuse, symbol
 from .reduced import Reduced
-from ..support.rows import Lists, index_rows, lists_by
 from .terms import Skeleton
 
 _VANISHING_SYMBOL = 1e-14  # symbols are entries of orthogonal matrices

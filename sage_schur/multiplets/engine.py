@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class MultipletEngine(Engine):
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
         _require_low_rank(request)
         basis = MultipletBasis(request, _flavour_group(request, hamiltonian))
-        return replace(basis, uses_torus=True) if prefers_torus(basis) else basis
+        return MultipletBasis(request, basis.group, uses_torus=True) if prefers_torus(basis) else basis
 
     def restore(self, request: Request, key: Key) -> Basis:
         _require_low_rank(request)
@@ -144,7 +144,9 @@ class _OnMultiplets(Compiled):
         creating = {p: own for p, own in patterns.items() if all(creates for _, creates in p)}
         made = np.array([space.by_origin(pattern_change(p, len(space.families))) for p in creating] or no_quanta)
         cells = np.unique(made[basis.cell_levels(made) <= basis.request.cutoff], axis=0)
-        everywhere = [Tower(space, basis.colour, member, cells, 0, basis.uses_torus) for member in flavour_parts(space, creating)]
+        everywhere = [
+            Tower(space, basis.colour, member, cells, 0, basis.uses_torus) for member in flavour_parts(space, creating)
+        ]
         whole = math.hypot(*(np.linalg.norm(image(tower)) for tower in everywhere))
 
         scale = max((_length_bound(p, own.flavour, own.traces, space.N) for p, own in creating.items()), default=0)

@@ -58,7 +58,9 @@ def towers_of(request: Request, space: FockSpace, uses_torus: bool) -> Iterator[
 def _require_room_for_all(states: int, request: Request) -> None:
     """Counting every irrep takes long where there are far too many states."""
     if states * _LEAST_BYTES_PER_STATE > memory_limit(request.max_memory):
-        raise TooLargeError(f"all flavours together have over {states:,} states; name those you want, or lower the cutoff")
+        raise TooLargeError(
+            f"all flavours together have over {states:,} states; name those you want, or lower the cutoff"
+        )
 
 
 def _members(request: Request, space: FockSpace) -> Iterable[Member]:
@@ -111,7 +113,9 @@ def _possible_irreps(request: Request, space: FockSpace) -> list[Irrep]:
                         lowest[product] = reached[product] = level + weight
             newest = reached
             if len(lowest) > _MOST_IRREPS:
-                raise TooLargeError(f"over {_MOST_IRREPS:,} flavours may occur; name those you want, or lower the cutoff")
+                raise TooLargeError(
+                    f"over {_MOST_IRREPS:,} flavours may occur; name those you want, or lower the cutoff"
+                )
     return sorted(lowest, key=lambda irrep: (lowest[irrep], irrep))
 
 

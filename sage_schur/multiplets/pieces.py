@@ -151,7 +151,9 @@ def _values(piece: Piece, ladders: Ladders, letters: Sequence[Reduced], wanted: 
             after = transitions[coupling.after]
             before = operators[coupling.before]
             first = before[0].transitions
-            source, middle, target = (shells.irreps[s] for s in (first.source[old], first.target[old], after.target[new]))
+            source, middle, target = (
+                shells.irreps[s] for s in (first.source[old], first.target[old], after.target[new])
+            )
             six = group.symbol(
                 "six",
                 (source, coupling.before, irrep, middle, coupling.after, target),

@@ -20,12 +20,12 @@ import numpy as np
 
 from ..recoupling import canonical_range, power_characters
 from ..support.cache import cached_arrays
+from ..support.linear import serial_blas
 from ..support.numbers import Array, starts
 from ..support.parallel import balanced_spans, in_parallel
-from ..support.linear import serial_blas
+from ..support.rows import RowIndex, index_rows, lists_by
 from .group import Code, ProductGroup, dimension_of
 from .reduced import Reduced, Transitions, add_products, identity, transposed
-from ..support.rows import RowIndex, index_rows, lists_by
 
 _GRAM_ENTRIES_PER_TASK = 2_000_000
 _PROJECTOR_ERROR = 1e-9  # that a Gram matrix may have. Rounding leaves about 1e-14

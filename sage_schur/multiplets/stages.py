@@ -14,9 +14,9 @@ import numpy as np
 
 from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
+from ..support.rows import index_rows, lists_by
 from .chain import Blocks
 from .couplings import BlockMaps
-from ..support.rows import index_rows, lists_by
 
 
 class Stage(NamedTuple):

@@ -18,10 +18,10 @@ from ..basis.flavours import Member
 from ..errors import TooLargeError
 from ..recoupling.gauge import Irrep
 from ..support.numbers import Array, starts
+from ..support.rows import expand
 from .chain import Chain
 from .conjugation import eigenvectors, reflects_diagram, trace_signs
 from .families import FockSpace
-from ..support.rows import expand
 from .subgroup import NO_FLAVOUR, members_among, torus_of
 
 _MOST_CELL_ENTRIES = 50_000_000

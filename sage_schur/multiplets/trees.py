@@ -154,7 +154,9 @@ class _Resolver(NamedTuple):
             partial = longer
         return partial
 
-    def uncoupled(self, irrep: Labels, after: Labels, slack: float, array: Array) -> Iterator[tuple[Labels, int, Array]]:
+    def uncoupled(
+        self, irrep: Labels, after: Labels, slack: float, array: Array
+    ) -> Iterator[tuple[Labels, int, Array]]:
         """From array[member of `after`, member of `irrep`, rest] to (irrep before, vertex, array[its member, rest])."""
         for before in self.algebra.fusion(after, self.algebra.dual(irrep)):
             if self.height(before) <= slack:

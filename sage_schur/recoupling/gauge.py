@@ -45,7 +45,7 @@ def _diagrams(group: str, N: int) -> list[tuple[str, list[tuple[int, int]]]]:
     """For each simple factor its series, and for each simple root an entry of the matrices that has this weight."""
     rank = N - 1 if group in ("U", "SU") else N // 2
     chain = [(i, i + 1) for i in range(rank)]
-    if group in ("U", "SU") or N == (3 if group == "SO" else 2):
+    if group in ("U", "SU") or (3 if group == "SO" else 2) == N:
         return [("A", chain)] if rank else []
     if group == "USp" or N % 2:
         return [("C" if group == "USp" else "B", chain)] if rank else []
