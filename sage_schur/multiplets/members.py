@@ -140,7 +140,7 @@ def _cells(request: Request, space: FockSpace, member: Member) -> Array:
 
 
 def members_after(parts: Collection[Member], sources: Collection[Member], group: Flavour) -> tuple[Member, ...]:
-    """Where an operator with these `parts` can take some members: to the irreps of the products, at the weights' sums."""
+    """Where an operator with these `parts` can take some members: into the products, at the sums of the weights."""
     found = set()
     for source, part in itertools.product(sources, parts):
         weights = [np.add(a, b) for a, b in zip(source.weight(group), part.weight(group))]

@@ -42,7 +42,7 @@ class Creators:
 
 @dataclass(frozen=True, eq=False)
 class Shells:
-    """The shells of a family up to some number of quanta. They are numbered by that first, so a number never changes."""
+    """The shells of a family up to some number of quanta. They are sorted by that, so their numbers never change."""
 
     creators: Creators
     quanta: Array

@@ -136,7 +136,7 @@ class _Resolver(NamedTuple):
     def combs(
         self, letters: Sequence[Labels], after: Labels, slack: float, array: Array
     ) -> list[tuple[tuple[tuple[int, int], ...], Labels, Array]]:
-        """From array[member of `after`, each letter, rest] to (steps, ρ, array[member of `after`, member of ρ, rest])."""
+        """Couple the letters of array[member of `after`, each letter, rest] to each irrep ρ, by each list of steps."""
         algebra = self.algebra
         partial: list[tuple[tuple[tuple[int, int], ...], Labels, Array]] = [((), algebra.trivial, array)]
         for k, letter in enumerate(letters):
