@@ -109,7 +109,7 @@ class Basis(Part, Protocol):
         """Disjoint parts that the Hamiltonian keeps apart, and that together hold all physical states."""
 
     def landings(self, operator: Operator, matrices: Matrices) -> list[tuple[Selection, int]]:
-        """Disjoint selections that hold all that an operator on these matrices makes, each with its rise of the level."""
+        """Disjoint selections that hold all that an operator on these matrices makes, with the rise of the level."""
         return conservation.landings(operator, matrices, self.request.selection)
 
     def holds(self, part: Part) -> bool:
