@@ -66,7 +66,7 @@ def coefficients_in(matrix: Array, parts: Mapping[str, Array]) -> dict[str, floa
 
 def _defined_charges(oscillators: Oscillators, context: Context) -> dict[str, Array]:
     """The definitions in the Hamiltonian's text, and in the models that it names, that are bilinear."""
-    texts = [model.statements() for name, model in MODELS.items() if name in context.definitions]
+    texts = [model.text for name, model in MODELS.items() if name in context.definitions]
     names = _DEFINED_NAME.findall("\n".join([context.definitions, *texts]))
     without_values = Context(context.D, context.fermions, {}, context.definitions)
     charges = {}
