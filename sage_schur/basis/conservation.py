@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from ..errors import SectorError, TooLargeError
+from ..models.context import Context
 from ..operators import terms
-from ..operators.algebra import Operator, degree, quoted, species_in, summands
+from ..operators.algebra import Operator, degree, species_in, summands
 from ..operators.ordering import contracted
 from ..operators.properties import at_rank, mixes_letters, significant
 from ..operators.symmetries import ShiftLattice, transposed
@@ -67,9 +68,7 @@ def conjugation_sign(in_group: Operator, matrices: Matrices) -> int:
     return next((sign for sign in (1, -1) if not _conjugation_defect(sign, matrices, in_group)), 0)
 
 
-def _require(
-    defect: Defect, symmetry: str, hamiltonian: Operator, matrices: Matrices, fermions: tuple[str, ...]
-) -> None:
+def _require(defect: Defect, symmetry: str, hamiltonian: Operator, matrices: Matrices, context: Context) -> None:
     """Blame the term without which least is left, since a symmetric sum has terms that are not symmetric alone."""
     whole = defect(matrices.in_group(hamiltonian))
     if not whole:
@@ -84,7 +83,7 @@ def _require(
         if len(left_without) == _MOST_SUSPECTS:
             break
     _, guilty = min(left_without, key=lambda pair: pair[0], default=(0, hamiltonian))
-    text = quoted(guilty, matrices.D, fermions)
+    text = context.quoted(guilty)
     raise SectorError(
         f"the Hamiltonian does not conserve {symmetry}: the term {text} breaks it, and "
         "the others do not make up for that"
@@ -92,10 +91,10 @@ def _require(
 
 
 def conserved(
-    selection: Selection, hamiltonian: Operator, matrices: Matrices, cutoff: int, fermions: tuple[str, ...] = ()
+    selection: Selection, hamiltonian: Operator, matrices: Matrices, cutoff: int, context: Context
 ) -> Selection:
     """Check that the Hamiltonian keeps the selection, and widen a pattern of parities to the least that it keeps."""
-    require = partial(_require, hamiltonian=hamiltonian, matrices=matrices, fermions=fermions)
+    require = partial(_require, hamiltonian=hamiltonian, matrices=matrices, context=context)
     shifts = [matrices.without_probe(np.array(s)) for s in matrices.symmetries(matrices.in_group(hamiltonian)).shifts]
     if selection.degrees is not None and shifts:
         raise SectorError(

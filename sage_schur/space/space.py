@@ -233,24 +233,29 @@ class Space(Typeset):
         if not isinstance(other, Space):
             return NotImplemented
         is_same_basis = self.request == other.request and self.basis.key == other.basis.key
-        return is_same_basis and not self._reorders_fermions_of(other)
+        return is_same_basis and self._reordered(other) is None
 
     def __hash__(self) -> int:
         return hash(self.request)
 
-    def _reorders_fermions_of(self, other: Space) -> bool:
-        """Whether a name stands for different fermions in the two. One that the other lacks is matched by place."""
-        places = {name: place for place, name in enumerate(other.fermions)}
-        return any(places.get(name, place) != place for place, name in enumerate(self.fermions))
+    def _reordered(self, other: Space) -> tuple[str, str] | None:
+        """The two declarations, if a name has different places in them. Other matrices are matched by place."""
+        for keyword, ours, theirs in (
+            ("fermions", self.fermions, other.fermions),
+            ("matrices", self.context.bosons, other.context.bosons),
+        ):
+            if any(ours.index(name) != theirs.index(name) for name in set(ours) & set(theirs)):
+                return f"{keyword} {','.join(ours)}", f"{keyword} {','.join(theirs)}"
+        return None
 
     def require_related(self, other: Space) -> None:
         """Refuse a space whose entries cannot be compared with these, whatever its cutoff and its sector."""
-        if self._reorders_fermions_of(other):
-            ours = ",".join(self.fermions)
-            theirs = ",".join(other.fermions)
+        declarations = self._reordered(other)
+        if declarations is not None:
+            ours, theirs = declarations
             raise SpaceMismatchError(
-                f"these belong to different spaces: one has the fermions {ours}, and the other {theirs}; "
-                f"declare them in the same order for both, as in 'fermions {ours}; …'"
+                f"these belong to different spaces: one has the {ours}, and the other the {theirs}; "
+                f"declare them in the same order for both, as in '{ours}; …'"
             )
         our_key = dict(self.basis.key)
         their_key = dict(other.basis.key)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..basis.matrices import through_probe
 from ..errors import ParameterError, SectorError, SpaceMismatchError, TruncationWarning, UnsupportedError
-from ..operators.algebra import Operator, quoted
+from ..operators.algebra import Operator
 from ..operators.matrices import Matrix
 from ..support.display import Typeset
 from ..support.numbers import Array, Integer, integer
@@ -235,7 +235,7 @@ def _checked_coefficients(space: Space, vector: ArrayLike) -> Array:
 
 
 def _outside(creator: Operator | Matrix, space: Space) -> SectorError:
-    typed = str(creator) if isinstance(creator, Matrix) else quoted(creator, space.D, space.fermions)
+    typed = str(creator) if isinstance(creator, Matrix) else space.context.quoted(creator)
     cure = "; that is the vacuum, so give an initial state of this sector" if typed == "1" else ""
     return SectorError(f"the state made by {typed:.60} does not lie within the {space}{cure}")
 

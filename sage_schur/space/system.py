@@ -21,7 +21,7 @@ from ..errors import NotHermitianError, ParameterError, SectorError, UnboundedWa
 from ..models.catalogue import model_name
 from ..models.context import Context, Problem, read_problem
 from ..models.reading import bosons_among, text_of
-from ..operators.algebra import Operator, grading, quoted
+from ..operators.algebra import Operator, grading
 from ..operators.classical import plainly_unbounded
 from ..operators.matrices import Matrix, tr
 from ..operators.properties import at_rank, mixes_letters, require_hermitian
@@ -237,7 +237,7 @@ def _read(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) ->
     problem = read_problem(source, D, options.get("parameters"), companions)
     _, odd = grading(problem.operator)
     if odd:
-        term = quoted(odd.terms()[0], problem.context.D, problem.context.fermions)
+        term = problem.context.quoted(odd.terms()[0])
         raise NotHermitianError(
             f"a Hamiltonian must be even in the fermions, and the term {term} is odd; "
             "for a supercharge Q, write Q*Q† + Q†*Q"
@@ -283,7 +283,7 @@ def _name(source: Any, problem: Problem) -> str | None:
 
 def _kept_by(hamiltonian: Operator, request: Request, context: Context) -> Request:
     """The request, once the Hamiltonian is seen to conserve its selection. Patterns of parities may have widened."""
-    selection = conserved(request.selection, hamiltonian, request.matrices, request.cutoff, context.fermions)
+    selection = conserved(request.selection, hamiltonian, request.matrices, request.cutoff, context)
     return replace(request, selection=selection)
 
 

@@ -15,7 +15,11 @@ TWO_FERMIONS = "tr(P^2+X^2)/2 + tr(psi†*psi) - tr(chi†*chi) + 0.2*tr(X*(psi�
 
 @pytest.mark.parametrize(
     ("first", "second", "hamiltonian"),
-    [("fermions psi,chi", "fermions chi,psi", TWO_FERMIONS)],
+    [
+        ("fermions psi,chi", "fermions chi,psi", TWO_FERMIONS),
+        ("matrices Y,Z", "matrices Z,Y", "tr(P_Y^2 + P_Z^2 + Y^2 + 1.2*Z^2)/2"),
+    ],
+    ids=["fermions", "bosons"],
 )
 def test_matrices_that_are_declared_in_another_order_are_not_matched_by_place(first, second, hamiltonian, tmp_path):
     model = {"N": 1, "cutoff": 8, "frequency": 1}
@@ -30,14 +34,14 @@ def test_matrices_that_are_declared_in_another_order_are_not_matched_by_place(fi
         lambda: ours.in_space(other.space),
         lambda: ours.amplitude("1", theirs),
         lambda: ours.expectation(other.hamiltonian),
+        lambda: ss.evolve(f"{second}; {hamiltonian}", [0], initial=ours),
     ):
         with pytest.raises(ss.SpaceMismatchError, match=f"same order for both, as in '({first}|{second}); "):
             combine()
-    with pytest.raises(ss.SpaceMismatchError):
-        ss.evolve(f"{second}; {hamiltonian}", [0], initial=ours)
 
     motion = ss.evolve(f"{first}; {hamiltonian}", [0], initial=ours, observe={"H": hamiltonian})
     assert_close(motion.expectation["H"], levels.energies)
+    assert_close(ours.expectation(f"{second}; {hamiltonian}"), levels.energies[0])  # a text is read by name
 
 
 def test_fermions_without_names_are_matched_by_place():
