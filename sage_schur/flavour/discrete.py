@@ -35,9 +35,8 @@ class Reflection(NamedTuple):
 
     def after(self, other: "Reflection") -> "Reflection":
         """The product of the two."""
-        return Reflection(
-            f"{self.name} with {other.name}", self.matrix @ other.matrix, self.transposes != other.transposes
-        )
+        transposes = self.transposes != other.transposes
+        return Reflection(f"{self.name} with {other.name}", self.matrix @ other.matrix, transposes)
 
     def text(self, names: Sequence[str]) -> str:
         """

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from .oscillators import Oscillators, Symbol, by_parameters, symbol_of_letters, 
 Entry = tuple[int, int]  # (s, t) for the unknown x[s, t]
 LinearForm = dict[Entry, Scalar]
 
-_MOST_WORK = 5 * 10**6  # letters written in all the varied terms; yang-mills at D = 64 has four million
-_LARGEST_ALGEBRA = 1000
+_MOST_WORK = 6 * 10**5  # letters written in all the varied terms; yang-mills at D = 32 has half a million
+_LARGEST_ALGEBRA = 500  # SO(32) has 496 generators
 
 
 @lru_cache(maxsize=8)
@@ -49,22 +49,24 @@ def symmetry_algebra(hamiltonian: Operator, oscillators: Oscillators) -> Array:
     return orthonormal.T.reshape(len(free), size, size)
 
 
-def _variations(letter: Letter, oscillators: Oscillators) -> list[tuple[Entry, Letter, Scalar]]:
-    """(entry, new, c) such that [Σ x[s, t] tr(A†_s A_t), letter] = Σ c · x[entry] · new."""
+def _variations(letter: Letter, oscillators: Oscillators) -> dict[Letter, LinearForm]:
+    """{new: c} such that [Σ x[s, t] tr(A†_s A_t), letter] = Σ c(x) · new."""
     kind, number = letter
     s = oscillators.species(number)
-    variations = []
-    for t in oscillators.alike()[s]:
-        new = oscillators.letter(t)
-        if kind == "Ad":
-            variations.append(((t, s), ("Ad", new), ONE))
-        elif kind == "A":
-            variations.append(((s, t), ("A", new), -ONE))
-        else:  # the antisymmetric part of x rotates X into X, and the symmetric part X into P
-            omega = oscillators.frequency_formulas[s]
-            partner, factor = ("P", -IMAGINARY / omega) if kind == "X" else ("X", IMAGINARY * omega)
-            variations += [((t, s), (kind, new), ONE / 2), ((s, t), (kind, new), -ONE / 2)]
-            variations += [((t, s), (partner, new), factor / 2), ((s, t), (partner, new), factor / 2)]
+    alike = {oscillators.letter(t): t for t in oscillators.alike()[s]}
+    if kind == "Ad":
+        return {(kind, new): {(t, s): ONE} for new, t in alike.items()}
+    if kind == "A":
+        return {(kind, new): {(s, t): -ONE} for new, t in alike.items()}
+    # The antisymmetric part of x rotates X into X, and the symmetric part X into P.
+    half = ONE / 2
+    omega = oscillators.frequency_formulas[s]
+    partner = "P" if kind == "X" else "X"
+    mixing = -IMAGINARY * half / omega if kind == "X" else IMAGINARY * half * omega
+    variations = {}
+    for new, t in alike.items():
+        variations[kind, new] = collect([((t, s), half), ((s, t), -half)])
+        variations[partner, new] = collect([((t, s), mixing), ((s, t), mixing)])
     return variations
 
 
@@ -75,16 +77,30 @@ def _invariance_conditions(symbol: Symbol, oscillators: Oscillators) -> list[Lin
         raise TooLargeError(f"the Hamiltonian's {len(symbol):,} terms are too many to search for its flavour group")
     letters_used = {letter for term in symbol for letter in terms.letters(term)}
     variations = {letter: _variations(letter, oscillators) for letter in letters_used}
-    counts: dict[tuple[Term, Monomial], dict[tuple[Entry, Scalar], int]] = defaultdict(lambda: defaultdict(int))
+
+    # Exact numbers are slow to add and to compare. So each gets a place in a list, and the places are counted.
+    place_of: dict[Scalar, int] = {}
+
+    @cache
+    def varied(coefficient: Scalar, letter: Letter) -> dict[Letter, list[tuple[Monomial, Entry, int]]]:
+        parts = defaultdict(list)
+        for new, form in variations[letter].items():
+            for entry, factor in form.items():
+                for monomial, number in by_parameters(cached_product(coefficient, factor)).items():
+                    parts[new].append((monomial, entry, place_of.setdefault(number, len(place_of))))
+        return parts
+
+    counts: dict[tuple[Term, Monomial], dict[tuple[Entry, int], int]] = defaultdict(lambda: defaultdict(int))
     for term, coefficient in symbol.items():
         letters = terms.letters(term)
-        for place, letter in enumerate(letters):
-            for entry, new, factor in variations[letter]:
-                sign, varied = symbol_of_letters(term, [*letters[:place], new, *letters[place + 1 :]])
-                for monomial, number in by_parameters(cached_product(coefficient, factor)).items():
-                    counts[varied, monomial][entry, number] += sign
+        for j, letter in enumerate(letters):
+            for new, parts in varied(coefficient, letter).items():
+                sign, image = symbol_of_letters(term, [*letters[:j], new, *letters[j + 1 :]])
+                for monomial, entry, place in parts:
+                    counts[image, monomial][entry, place] += sign
+    numbers = list(place_of)
     distinct = dict.fromkeys(frozenset(count.items()) for count in counts.values())
-    return [collect((entry, number * times) for (entry, number), times in count) for count in distinct]
+    return [collect((entry, numbers[place] * times) for (entry, place), times in count) for count in distinct]
 
 
 def _eliminated(conditions: Iterable[LinearForm]) -> dict[Entry, LinearForm]:

@@ -44,7 +44,9 @@ class Root(NamedTuple):
 
 def projected(matrix: Array, basis: Array) -> Array:
     """The part of the matrix in the span of an orthonormal basis."""
-    return np.tensordot(np.tensordot(basis, matrix.conj(), matrix.ndim).conj(), basis, 1)
+    rows = basis.reshape(len(basis), matrix.size)
+    overlaps = (rows @ matrix.conj().ravel()).conj()
+    return (overlaps @ rows).reshape(matrix.shape)
 
 
 def lies_in(matrix: Array, basis: Array) -> bool:
@@ -65,10 +67,12 @@ def generated(generators: Sequence[Array], size: int) -> Array:
     return basis
 
 
-def orthonormalised(candidates: Iterable[Array], shape: tuple[int, ...]) -> Array:
-    """Gram–Schmidt, passing over each candidate that adds little to those before it."""
+def orthonormalised(candidates: Iterable[Array], shape: tuple[int, ...], most: int | None = None) -> Array:
+    """Gram–Schmidt, passing over each candidate that adds little to those before it, until it has the `most`."""
     basis = np.zeros((0, *shape), complex)
     for candidate in candidates:
+        if len(basis) == most:
+            break
         rest = candidate - projected(candidate, basis)
         if np.linalg.norm(rest) > _WELL_APART:
             rest = rest - projected(rest, basis)
@@ -117,6 +121,10 @@ def centraliser(algebra: Array, element: Array) -> Array | None:
     return np.tensordot(left[:, lengths <= NEGLIGIBLE].conj().T, algebra, 1)
 
 
+def _commutes(algebra: Array) -> bool:
+    return all(abs(x @ algebra - algebra @ x).max() < NEGLIGIBLE for x in algebra)
+
+
 def cartan_subalgebra(algebra: Array, charges: Sequence[Array], bosons: int) -> Array:
     """A Hermitian orthonormal basis of a largest commuting subalgebra, in the order that ranks the weights.
 
@@ -125,11 +133,14 @@ def cartan_subalgebra(algebra: Array, charges: Sequence[Array], bosons: int) -> 
     """
     size = algebra.shape[1]
     for candidate in chain(charges, _numbers(size), _rotations(size, bosons), _hoppings(size)):
+        if _commutes(algebra):
+            break
         smaller = centraliser(algebra, projected(candidate, algebra))
-        algebra = algebra if smaller is None else smaller
+        if smaller is not None:
+            algebra = smaller
     ranking = chain(_rotations(size, bosons), _numbers(size), _hoppings(size))
-    cartan = orthonormalised((projected(candidate, algebra) for candidate in ranking), (size, size))
-    if any(abs(h @ cartan - cartan @ h).max() > NEGLIGIBLE for h in cartan):
+    cartan = orthonormalised((projected(candidate, algebra) for candidate in ranking), (size, size), len(algebra))
+    if not _commutes(cartan):
         raise UnsupportedError(_TOO_NEAR)
     return cartan
 
