@@ -88,3 +88,5 @@ from .young.necklaces import RestrictedClass as RestrictedClass
 from .young.series import polya_series as polya_series
 
 __version__: str
+from .physics.symmetries import SymmetryReport as SymmetryReport
+from .physics.symmetries import symmetries as symmetries

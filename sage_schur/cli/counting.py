@@ -232,6 +232,20 @@ def check(arguments: Namespace) -> Report:
     return Report({"checks": [result._asdict() for result in results]}, title, columns, succeeded=not failed)
 
 
+@command(
+    "what the Hamiltonian conserves, and the flags that fix it",
+    *flags.EXPRESSION,
+    flags.N,
+    flags.D,
+    flags.GROUP,
+    flags.WEIGHTS,
+    flag("--frequency", "W|a,b", "of the basis, or one for each boson (default: any common one)"),
+)
+def symmetries(arguments: Namespace) -> Report:
+    found = api.symmetries(expression(arguments), **keywords(arguments))
+    return Report(vars(found) | {"flags": found.flags}, found.caption(), found.table())
+
+
 @command("the named models")
 def models(arguments: Namespace) -> Report:
     from ..models.catalogue import MODELS
