@@ -39,7 +39,7 @@ _MINIMUM = "a far classical minimum may hold lower levels, and the basis reaches
 _DUG = "the fermions dig a far well that may hold lower levels, and the basis reaches it only at cutoff {:.0f} or so"
 _FILLED = (
     "states with more fermions may lie lower, and the basis holds them only at cutoff {:.0f} or so; "
-    "raise the cutoff, or give the fermions the weight 0"
+    "give that cutoff or a higher one, or give the fermions the weight 0"
 )
 _UNFILLED = (
     "the terms with fermions are too long to check, so lower states with more fermions were not ruled out; "
@@ -48,7 +48,7 @@ _UNFILLED = (
 
 
 class BlindSpot(NamedTuple):
-    """Something that the basis cannot see. Its `kind` is "unbounded", "open", "copies" or "far".
+    """Something that the basis cannot see. Its `kind` is "unbounded", "open", "copies", "well" or "filling".
 
     `needed` is, for each level, the cutoff from which on it does no harm: 0 if it does none, and infinite if no
     cutoff helps.
@@ -59,7 +59,7 @@ class BlindSpot(NamedTuple):
     template: str
 
     def __str__(self) -> str:
-        return self.template.format(self.needed.max()) if self.kind == "far" else self.template
+        return self.template.format(self.needed.max()) if self.kind in ("well", "filling") else self.template
 
 
 @lru_cache(maxsize=16)
@@ -104,7 +104,7 @@ def blind_spots(system: System, energies: Array, for_error_bars: bool = False) -
     for template, needed in far.items():
         needed = np.minimum(needed, request.highest_level or np.inf)
         if needed.max() > request.cutoff:
-            spots.append(BlindSpot("far", needed, template))
+            spots.append(BlindSpot("well" if template in (_MINIMUM, _DUG) else "filling", needed, template))
     return spots
 
 

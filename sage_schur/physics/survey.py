@@ -38,6 +38,7 @@ _FARTHEST = 700  # √quanta, over N
 _DUG_BARRIER = 2  # quanta of energy: behind a lower one, the fermions' states show at the lowest cutoffs
 _BACKGROUND_FILLINGS = 100
 _REFINEMENTS = 10
+_ZERO_BRACKET = 1e-9  # between two unit directions
 _LEVEL_GROUND = 1e-4  # of the zero-point energy: a valley whose floor changes by less is flat
 
 
@@ -320,8 +321,7 @@ class Survey:
         mixtures = list(np.eye(D))
         if kinds(self.fermionic) != {"X"}:
             mixtures += list(1j * np.eye(D))
-        quadratic = self.bosonic.part([2]).operator
-        mixtures += list(idle_directions(quadratic, self.frequencies, N == 1, self.traceless))
+        mixtures += list(self._massless)
         if self.coupling_degree and D > 1:
             mixtures += list(random.normal(size=(3, D)))
             mixtures += [a + sign * b for a, b in combinations(np.eye(D), 2) for sign in (1, -1) if D <= 3]
@@ -346,14 +346,19 @@ class Survey:
         distinct = unlike_rows(np.transpose(marks), digits=8)
         return Z[distinct], copies[distinct]
 
-    def _is_flat(self, Z: Array, copies: Array) -> Array:
-        """Whether the classical energy is constant along each ray, but not along that of its momentum.
+    @cached_property
+    def _massless(self) -> Array:
+        """The `idle_directions` of the quadratic terms."""
+        return idle_directions(self.bosonic.part([2]).operator, self.frequencies, self.N == 1, self.traceless)
 
-        If it is along both, that is a degeneracy, as of a Landau level.
+    def _is_flat(self, Z: Array, copies: Array) -> Array:
+        """Whether the classical energy is constant along each ray, while its conjugate momentum costs energy.
+
+        If that is free too, it is a degeneracy, as of a Landau level.
         """
-        is_constant = ~self.bosonic.by_degree(Z, copies).any(axis=1)
-        is_mentioned = ~Z[:, [j for j in self.unmentioned if j < self.D]].any(axis=(1, 2, 3))
-        return is_constant & is_mentioned & self.bosonic.by_degree(1j * Z, copies).any(axis=1)
+        brackets = np.einsum("vs,bsij->bvij", self._massless.conj(), Z).imag
+        has_inertia = (abs(brackets) < _ZERO_BRACKET).all(axis=(1, 2, 3))
+        return has_inertia & ~self.bosonic.by_degree(Z, copies).any(axis=1)
 
     @cached_property
     def outskirts(self) -> Outskirts:

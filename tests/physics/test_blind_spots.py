@@ -144,11 +144,19 @@ def test_the_cutoff_that_is_advised_finds_the_far_level():
     assert_close(ss.spectrum(FAR_WELL, 1, N=1, cutoff=cutoff).energies, exact, 1e-3)
 
 
-@pytest.mark.parametrize("options, exact", [({"N": 4}, -56), ({"N": 4, "group": "SU"}, -30)])
-def test_converge_goes_on_until_the_fermions_are_filled(options, exact):
-    result = ss.converge(UNFILLED, 1, **options)
+@pytest.mark.parametrize("group, coupling, exact", [("U", 8.5, 0), ("SU", 7.5, 0)])
+def test_converge_goes_on_until_the_fermions_are_filled(group, coupling, exact):
+    """Only the full sea, of n = 9 or 8 fermions, is below the vacuum. It has n/2 + n (coupling − n)."""
+    result = ss.converge(f"{ONE} {FREE} + {coupling}*F - F^2", 1, N=3, group=group)
     assert result.converged and abs(result.energies[0] - exact) < 1e-9 and not result.blind_spots
     assert not (result.history - exact > result.error_history + 1e-9).any()
+
+
+def test_converge_says_how_to_reach_a_filling_that_is_far_off():
+    with pytest.warns(ss.ConvergenceWarning, match="cutoff 16 or so.*weight 0"):
+        result = ss.converge(UNFILLED, 1, N=4)
+    assert result.reason == "unreachable" and np.isinf(result.errors[0])
+    assert_close(ss.spectrum(UNFILLED, 1, N=4, weights=(1, 0), cutoff=0).energies, [-56])
 
 
 def test_converge_finds_the_well_that_fermions_dig():
@@ -182,10 +190,10 @@ def test_copies_leave_the_bars_alone():
     assert_close(result.energies, [0.5, 0.5])
 
 
-def test_large_n_does_not_trust_the_sizes_below_one_that_it_cannot_fill():
-    """The cutoff reaches the filled state at N = 2 and 3, but not at N = 4."""
+def test_large_n_gives_no_bar_while_the_fermions_are_not_filled():
+    """Up to cutoff 8, N = 4 shows no sign of its filled state."""
     with pytest.warns(ss.ConvergenceWarning, match="more fermions"):
-        result = ss.large_n(f"{ONE} {FREE} + 20*F - 24*F^2/N^2", N=[2, 3, 4], cutoff=12)
+        result = ss.large_n(f"{ONE} {FREE} + 20*F - 24*F^2/N^2", N=[2, 3, 4], cutoff=8)
     assert np.isinf(result.error) and "at N = 4" in result.blind_spots[-1]
 
 

@@ -28,6 +28,8 @@ from .estimates import Bars, CutoffHistory
 
 DEFAULT_SIZE = 10**6  # entries of a vector
 _LEVEL_PAIR_BYTES = 1.5  # at least, for the square of k: three arrays of k vectors, shared among 16 sectors
+_OPEN_SIZE = DEFAULT_SIZE // 50  # in its place, if the spectrum may be continuous
+_FILLING_SIZE = DEFAULT_SIZE // 10  # and on the way to a state with more fermions
 _DEFAULT_QUANTA = 2000
 _MOST_SPARE = 9  # levels beyond the k-th
 _EMPTY_QUANTA = 60  # a sector with no state this far above its lowest level is given up, unless a cutoff is given
@@ -227,7 +229,9 @@ def climb(
                 if (neighbours or operators) and is_full and history.are_equal(last.energies)[k - 1, -1]:
                     count += 2
                 if len(last.energies) >= k or bars.cutoff == most:
-                    stop = _reason_to_stop(last, bars, k, tolerance, most if limit is None else None)
+                    stop = _reason_to_stop(last, bars, k, tolerance)
+                    if stop is None and limit is None and _is_unreachable(history, step, k, tolerance, most):
+                        stop = "unreachable"
                     if stop is not None:
                         reason = stop
                         break
@@ -269,7 +273,7 @@ def _report(report: Report, last: Spectrum, bars: Bars, k: int, most: int, toler
     report(max(bars.cutoff / (most or 1), digits) ** 3, note)
 
 
-def _reason_to_stop(last: Spectrum, bars: Bars, k: int, tolerance: float, default_limit: int | None) -> str | None:
+def _reason_to_stop(last: Spectrum, bars: Bars, k: int, tolerance: float) -> str | None:
     """A key of STOPS, or None to go on."""
     pairs = [(bars.energies, bars.rounding), *zip(bars.expectation.values(), bars.expectation_rounding.values())]
     if not last.converged:
@@ -279,11 +283,22 @@ def _reason_to_stop(last: Spectrum, bars: Bars, k: int, tolerance: float, defaul
     is_rounding = all((errors[:k] <= max(tolerance, 3 * rounding[:k].max())).all() for errors, rounding in pairs)
     if is_rounding or not last.space.is_truncated:
         return "rounding"
-    if default_limit is not None and bars.needed(k) > default_limit:  # with no bar to come, that is only a long wait
-        is_open = any(spot.kind == "open" for spot in bars.blind_spots)
-        if bars.settled[:k].max() <= tolerance or (is_open and last.space.size > DEFAULT_SIZE / 50):
-            return "unreachable"
     return None
+
+
+def _is_unreachable(history: CutoffHistory, step: System, k: int, tolerance: float, most: int) -> bool:
+    """Whether going on to the default limit, `most`, would only be a long wait with no bar to come."""
+    bars = history.bars[step.space.cutoff]
+    spots = bars.harmful(k)
+    if any(spot.kind == "open" for spot in spots) and step.space.size > _OPEN_SIZE:
+        return True
+    if bars.settled[:k].max() > tolerance:
+        return False
+    # Fermions of weight 0 are filled far more cheaply, as the message says.
+    fillings = [spot.needed.max() + 2 * history.window(bars.cutoff) for spot in spots if spot.kind == "filling"]
+    if fillings and max(fillings) > affordable_cutoff(step, _FILLING_SIZE, _DEFAULT_QUANTA):
+        return True
+    return any(spot.needed.max() > most for spot in spots)
 
 
 def _result(history: CutoffHistory, last: Spectrum, k: int, reason: str, tolerance: float) -> Convergence:

@@ -36,10 +36,6 @@ class Bars(NamedTuple):
     doubts: list[str]  # why the history gives no error, or ""
     cutoff: int
 
-    def needed(self, k: int) -> float:
-        """The cutoff from which on no blind spot harms the first k levels."""
-        return max((spot.needed[:k].max() for spot in self.blind_spots), default=0)
-
     def harmful(self, k: int) -> list[BlindSpot]:
         """The blind spots that leave one of the first k errors unknown."""
         spots = [spot._replace(needed=spot.needed[:k]) for spot in self.blind_spots]
