@@ -85,7 +85,7 @@ LONG_RUN = [*WORKERS, flag("--checkpoint", "FILE", "save the work in progress th
 OUT = flag("--out", "FILE", "also write the result: .json, .csv, or else an archive for sage_schur.load")
 PLOT = flag("--plot", "FILE", "draw the result: .pdf, .png or .svg")
 
-_OF_THE_SHELL = ("command", "expression", "file", "set", "out", "plot", "json")
+_OF_THE_SHELL = ("command", "expression", "file", "set", "out", "plot", "show", "json")
 
 
 def keywords(arguments: Namespace, without: Sequence[str] = ()) -> dict[str, Any]:

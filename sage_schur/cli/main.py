@@ -57,7 +57,7 @@ def _run(arguments: Namespace) -> int:
     screen = sys.stderr if any(path and descriptor_named(path) == 1 for path in (out, picture)) else sys.stdout
     with ExitStack() as files:  # each is tried whatever becomes of the others, so that the result is not lost
         if picture is not None:
-            files.callback(plot, report.result, picture)
+            files.callback(plot, report.result, picture, show=getattr(arguments, "show", None))
         if out_is_due:
             files.callback(report.write, out)
         print(text, file=screen, flush=True)

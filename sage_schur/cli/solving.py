@@ -211,10 +211,17 @@ def fermions(arguments: Namespace) -> Report:
     flag("--tolerance", "ERROR", "raise the cutoff at each point, up to --cutoff, to reach this error"),
     *flags.WORKERS,
     PLOT,
+    flag("--show", "gaps", "what --plot draws of the levels: energies (the default), gaps or E/N^2"),
 )
 def sweep(arguments: Namespace) -> Report:
     from ..sweeps.table import is_for_table
 
+    if arguments.show is not None:
+        from ..plotting.sweeps import require_showable
+
+        if arguments.plot is None:
+            raise ParameterError("--show says what to draw, so it needs --plot FILE")
+        require_showable(arguments.show, has_one_level=str(arguments.k) == "1")
     table = arguments.out if arguments.out is not None and is_for_table(arguments.out) else None
     vary = flags.assignments(arguments.vary, "--vary")
     result = api.sweep(expression(arguments), vary, out=table, **keywords(arguments, without=["vary"]))

@@ -1,6 +1,7 @@
 """Which plot a result gets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -19,35 +20,35 @@ from ..space.state import State
 from ..space.truncated import TruncatedOperator
 from ..support.files import PathLike
 from ..sweeps.result import Sweep
-from . import curves, levels, limits, structure, sweeps, zero_levels
+from . import curves, error_bars, level_diagrams, sweeps
 from .style import draw
-from .titles import set_title
-from .typeset import plain, width
+from .typeset import Drawn, plain, set_title, width
 
-_PLOTS: dict[type, Callable[[Any], curves.Drawn]] = {
-    Spectrum: levels.spectrum,
-    FermionSpectrum: levels.free_fermions,
-    Convergence: limits.convergence,
-    Extrapolation: limits.extrapolation,
+_PLOTS: dict[type, Callable[[Any], Drawn]] = {
+    Spectrum: level_diagrams.spectrum,
+    FermionSpectrum: level_diagrams.free_fermions,
+    Convergence: error_bars.convergence,
+    Extrapolation: error_bars.extrapolation,
     Evolution: curves.evolution,
     Thermodynamics: curves.thermodynamics,
     Correlator: curves.correlator,
     SpectralFunction: curves.spectral_function,
     LanczosCoefficients: curves.lanczos,
-    BPSCounts: zero_levels.bps,
+    BPSCounts: level_diagrams.bps,
     Sweep: sweeps.sweep,
-    TruncatedOperator: structure.sparsity,
-    State: structure.level_weights,
+    TruncatedOperator: curves.sparsity,
+    State: curves.level_weights,
 }
 
 
-def plot(result: object, path: PathLike | None = None, *, title: str | None = None) -> Figure:
+def plot(result: object, path: PathLike | None = None, *, title: str | None = None, show: str | None = None) -> Figure:
     """A Matplotlib figure of a result.
 
     result  what a solver returns; a list of spectra, drawn side by side; a `TruncatedOperator`, which gives its
             sparsity pattern; or a `State`, which gives its weight at each level
     path    a .pdf, .png or .svg file to write as well
     title   in place of the lines that state the model, the group and the cutoff; "" for none
+    show    for a sweep: "energies", the default; "gaps" above the lowest level; or "E/N^2"
 
     >>> import sage_schur
     >>> plot(sage_schur.spectrum("quartic", N=2, cutoff=8)).axes[0].get_ylabel()
@@ -55,12 +56,18 @@ def plot(result: object, path: PathLike | None = None, *, title: str | None = No
     """
     drawing = next((drawing for kind, drawing in _PLOTS.items() if isinstance(result, kind)), None)
     if isinstance(result, list | tuple) and result and all(isinstance(item, Spectrum) for item in result):
-        drawing = levels.spectra
+        drawing = level_diagrams.spectra
     if drawing is None:
         raise ParameterError(f"there is no plot for a {type(result).__name__}; give a solver's result")
+    if show is not None:
+        if not isinstance(result, Sweep):
+            raise ParameterError(f"show is for a sweep, not for a {type(result).__name__}")
+        drawing = partial(sweeps.sweep, show=show)
 
     def make() -> Figure:
         figure, paragraphs = drawing(result)
+        if any(getattr(part, "blind_spots", None) for part in _parts(result)):
+            paragraphs.append(["The", "basis", "may", "have", "missed", "something;", "see", "the", "warning."])
         if title is not None:
             lines = [line if width(line) < float("inf") else plain(line) for line in title.splitlines() if line.strip()]
             paragraphs = [[line] if "$" in line else line.split() for line in lines]
@@ -68,3 +75,9 @@ def plot(result: object, path: PathLike | None = None, *, title: str | None = No
         return figure
 
     return draw(make, path)
+
+
+def _parts(result: object) -> Sequence[object]:
+    if isinstance(result, Sweep):
+        return result.points
+    return result if isinstance(result, list | tuple) else [result]

@@ -1,8 +1,9 @@
 import numpy as np
-from running import assert_close
+import pytest
+from running import assert_close, command
 
 import sage_schur as ss
-from sage_schur.plotting.tracks import along, follow
+from sage_schur.plotting.sweeps import along, follow
 from sage_schur.sweeps.result import Point, Sweep
 
 X = np.linspace(0, 1, 6)
@@ -103,3 +104,26 @@ def test_an_energys_error_reaches_down_and_an_observables_both_ways():
     fields = {"errors": [[0.5]] * 6, "expectation": [{"O": [3]}] * 6, "expectation_errors": [{"O": [0.25]}] * 6}
     axes = ss.plot(made_up(0 * X + 1, **fields)).axes
     assert [set(panel.collections[0].get_paths()[0].vertices[:, 1]) for panel in axes] == [{0.5, 1}, {2.75, 3.25}]
+
+
+@pytest.mark.parametrize("show, expected", [("gaps", lambda N, w: w), ("E/N^2", lambda N, w: w / 2)])
+def test_a_sweep_over_n_on_one_axis(show, expected):
+    k = 2 if show == "gaps" else 1
+    scan = ss.sweep("tr(P^2 + w^2*X^2)/2", {"N": [1, 2, 3], "w": [1, 2]}, k, cutoff=2)
+    (axes,) = ss.plot(scan, show=show).axes
+    assert [line.get_label() for line in axes.lines] == ["$w={1}$", "$w={2}$"]
+    for w, line in zip([1, 2], axes.lines):
+        assert_close(line.get_ydata(), [expected(N, w) for N in line.get_xdata()])
+
+
+def test_what_cannot_be_shown_is_refused_before_the_sweep(tmp_path):
+    line = "sweep quartic --cutoff 2 --vary N=1,2"
+    plot = f"--plot {tmp_path}/gaps.png"
+    for flags, cause in [
+        ("--show gaps", "--plot"),
+        (f"{plot} --show gaps -k 1", "-k 2"),
+        (f"{plot} --show E", "E/N^2"),
+    ]:
+        status, out, err = command(f"{line} {flags}")
+        assert status == 2 and cause in err and not out
+    assert command(f"{line} {plot} --show gaps -k 2")[0] == 0 and (tmp_path / "gaps.png").exists()

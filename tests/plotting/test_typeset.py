@@ -3,8 +3,7 @@ import random
 
 import pytest
 
-from sage_schur.plotting.titles import Labels, expression
-from sage_schur.plotting.typeset import formula, width, with_error
+from sage_schur.plotting.typeset import Labels, expression, formula, width, with_error
 
 
 @pytest.mark.parametrize(
@@ -58,3 +57,17 @@ def test_errors_are_rounded_up():
         "-2",
         "0.000000500(10)",
     ]
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("mean radius", "⟨mean radius⟩"),
+        ("sum of two-point terms (rms)", "⟨sum of two-point terms (rms)⟩"),
+        ("mean R^2", r"$\langle \mathrm{mean}\ R^{2} \rangle$"),
+        (r"mean of \rho^2", r"$\langle \mathrm{mean}\ \mathrm{of}\ \rho^2 \rangle$"),
+        ("tr X1 X2", r"$\langle \mathrm{tr}\ X_{1}\ X_{2} \rangle$"),
+    ],
+)
+def test_words_keep_their_spaces(text, expected):
+    assert Labels().mean(text) == expected

@@ -10,11 +10,8 @@ from ..physics.error_bars.convergence import Convergence
 from ..physics.large_n.extrapolation import Extrapolation
 from ..physics.large_n.limit import LargeN
 from ..support.numbers import Array
-from .curves import Drawn
-from .marks import degenerate_groups, footnotes, hide_rounding, resolution, scale_x
-from .style import COLOURS, GREY, panels, side_legend
-from .titles import Labels, describe
-from .typeset import level_names, with_error
+from .style import COLOURS, GREY, degenerate_groups, footnotes, hide_rounding, panels, resolution, scale_x, side_legend
+from .typeset import Drawn, Labels, describe, level_names, with_error
 
 _MARKERS = "os^Dv<>"
 
@@ -26,16 +23,19 @@ def convergence(result: Convergence) -> Drawn:
     groups = degenerate_groups(result.energies, resolution(result.energies, result.spectrum.solver_errors))
     shown = groups[: len(COLOURS)]
     for g, group in enumerate(shown):
-        j, times = group[0], rf"\ (\times{len(group)})" * (len(group) > 1)
+        j = group[0]
+        times = rf"\ (\times{len(group)})" if len(group) > 1 else ""
         label = f"${level_names(group.tolist())}={with_error(result.energies[j], result.errors[group].max())}{times}$"
         _approach(axes[0], result.cutoffs, result.history[:, j], result.error_history[:, group].max(axis=1), g, label)
     axes[0].set_ylabel("error of $E$")
     for panel, (name, values) in zip(axes[1:], result.expectation.items()):
-        errors, history = result.expectation_errors[name], result.expectation_history[name]
+        errors = result.expectation_errors[name]
+        history = result.expectation_history[name]
         for g, group in enumerate(shown):
             order = group[np.argsort(values[group].real)]
             for same in degenerate_groups(values[order].real, resolution(values.real)):
-                j, names = order[same[0]], level_names(sorted(order[same].tolist()))
+                j = order[same[0]]
+                names = level_names(sorted(order[same].tolist()))
                 label = f"${with_error(values[j].real, errors[j])}$ in ${names}$"
                 _approach(panel, result.cutoffs, history[:, j], result.expectation_error_history[name][:, j], g, label)
         panel.set_ylabel(f"error of {labels.mean(name)}")
@@ -45,19 +45,21 @@ def convergence(result: Convergence) -> Drawn:
         scale_x(panel, result.cutoffs, is_whole=True)
         side_legend(panel)
     axes[-1].set_xlabel(r"cutoff $\Lambda$")
-    estimate, moved = Line2D([], [], color=GREY, marker="o"), Line2D([], [], color=GREY, linestyle=":")
+    estimate = Line2D([], [], color=GREY, marker="o")
+    moved = Line2D([], [], color=GREY, linestyle=":")
     notes = {"estimated error": estimate, rf"change up to $\Lambda={result.cutoff}$": moved, "tolerance": tolerance}
     footnotes(figure, notes)
     remarks = [] if result.converged else ["Not converged."]
-    remarks += ["(?): the error is unknown."] * (
-        not np.isfinite([result.errors, *result.expectation_errors.values()]).all()
-    )
-    remarks += [f"The lowest {len(shown)} of {len(groups)} levels."] * (len(shown) < len(groups))
+    if not np.isfinite([result.errors, *result.expectation_errors.values()]).all():
+        remarks.append("(?): the error is unknown.")
+    if len(shown) < len(groups):
+        remarks.append(f"The lowest {len(shown)} of {len(groups)} levels.")
     return figure, [*describe(result.method | {"cutoff_is_bound": True}), *labels.definitions, remarks]
 
 
 def _approach(axes: Axes, cutoffs: Array, values: Array, errors: Array, g: int, label: str) -> None:
-    moved, estimate = abs(values - values[-1]), np.where(np.isfinite(errors) & (errors > 0), errors, np.nan)
+    moved = abs(values - values[-1])
+    estimate = np.where(np.isfinite(errors) & (errors > 0), errors, np.nan)
     axes.plot(
         cutoffs, estimate, marker=_MARKERS[g], markerfacecolor="none", markersize=4.5, color=COLOURS[g], label=label
     )
@@ -66,8 +68,8 @@ def _approach(axes: Axes, cutoffs: Array, values: Array, errors: Array, g: int, 
 
 def extrapolation(result: Extrapolation) -> Drawn:
     """A panel for each quantity."""
-    several, labels = isinstance(result, LargeN) and result.fits, Labels()
-    fits = dict(zip(result.quantities, result.fits)) if isinstance(result, LargeN) and several else {"": result}
+    labels = Labels()
+    fits = dict(zip(result.quantities, result.fits)) if isinstance(result, LargeN) and result.fits else {"": result}
     figure, axes = panels(len(fits), columns=2 if len(fits) in (2, 4) else 3)
     notes: dict = {}
     for panel, (name, fit) in zip(axes, fits.items()):
@@ -76,10 +78,13 @@ def extrapolation(result: Extrapolation) -> Drawn:
     footnotes(figure, notes)
     if not isinstance(result, LargeN):
         return figure, []
-    low, high = min(result.cutoffs, default=None), max(result.cutoffs, default=None)
     *model, space = describe(result.method)
-    cutoffs = rf"cutoff $\Lambda={low}$" + f" to {high}" * (low != high)
-    return figure, [*model, space if low is None else [*space[:-1], f"{space[-1]},", cutoffs], *labels.definitions]
+    if len(result.cutoffs):
+        cutoffs = rf"cutoff $\Lambda={min(result.cutoffs)}$"
+        if max(result.cutoffs) > min(result.cutoffs):
+            cutoffs += f" to {max(result.cutoffs)}"
+        space = [*space[:-1], f"{space[-1]},", cutoffs]
+    return figure, [*model, space, *labels.definitions]
 
 
 def _quantity(name: str, labels: Labels) -> str:
@@ -90,7 +95,8 @@ def _quantity(name: str, labels: Labels) -> str:
 
 def _fit(axes: Axes, fit: Extrapolation) -> dict:
     """Draw one quantity against 1/N or 1/N². Returns the entries of the legend."""
-    x, notes = 1 / np.asarray(fit.N, float) ** fit.power, dict[str, object]()
+    x = 1 / np.asarray(fit.N, float) ** fit.power
+    notes: dict[str, object] = {}
     used = np.isin(fit.N, fit.fitted) if len(fit.fitted) else np.full(len(x), not fit.reason)
     known = np.isfinite(fit.errors)
     if np.isfinite(fit.value) and len(fit.coefficients):
@@ -100,7 +106,8 @@ def _fit(axes: Axes, fit: Extrapolation) -> dict:
         notes["fit of unknown error" if fit.reason else "fit"] = line
     kinds = {"finite $N$": (known & used, "o", None), "not in the fit": (known & ~used, "o", "white")}
     for label, (chosen, marker, face) in (kinds | {"error unknown": (~known, "x", None)}).items():
-        if (chosen := chosen & np.isfinite(fit.values)).any():
+        chosen = chosen & np.isfinite(fit.values)
+        if chosen.any():
             bars = fit.errors[chosen] if marker == "o" else None
             style = {"fmt": marker, "markerfacecolor": face, "color": COLOURS[1], "capsize": 2, "markersize": 4.5}
             notes[label] = axes.errorbar(x[chosen], fit.values[chosen], bars, **style)  # type: ignore[arg-type]

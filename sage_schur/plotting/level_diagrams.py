@@ -1,4 +1,4 @@
-"""Level diagrams: a column for each set of quantum numbers, and a dash for each state."""
+"""A column for each set of quantum numbers: with a dash for each state, or with the number of zero levels."""
 
 import re
 from collections.abc import Sequence
@@ -8,17 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from ..free_fermions.levels import FermionSpectrum
+from ..physics.levels.bps import BPSCounts
 from ..physics.levels.spectrum import Spectrum
 from ..support.numbers import Array
-from .curves import Drawn
-from .marks import FELT, degenerate_groups, footnotes, is_felt, resolution
-from .style import COLOURS, panels
-from .titles import describe, sector_phrases
-from .typeset import formula, plain, quantum_number, width
+from .style import COLOURS, FELT, degenerate_groups, footnotes, is_felt, panels, resolution
+from .typeset import Drawn, describe, formula, plain, quantum_number, sector_phrases, width
 
-_FAINT = 0.4
+_FAINT = 0.4  # an opacity
+_AXIS_OF_SECTORS = {"parity": "degrees mod 2", "degrees": "degrees", "containing": "sector, by its lowest degrees"}
+_MOST_SECTORS = 60
 
 
 class Column(NamedTuple):
@@ -28,6 +29,7 @@ class Column(NamedTuple):
 
 
 def spectrum(result: Spectrum) -> Drawn:
+    """A dash for each state, pale where it feels the cutoff."""
     xlabel, columns = _columns(result)
     return _diagram(columns, xlabel, resolution(result.energies, result.solver_errors), FELT), describe(result.method)
 
@@ -54,6 +56,7 @@ def spectra(results: Sequence[Spectrum]) -> Drawn:
 
 
 def free_fermions(result: FermionSpectrum) -> Drawn:
+    """One column, pale where the error is large."""
     unsure = ~(result.errors <= 1e-3 * (np.ptp(result.energies) or abs(result.energies).max()))
     figure = _diagram([Column("", result.energies, unsure)], "", resolution(result.energies), "not converged")
     *model, space = describe(result.method)
@@ -61,32 +64,30 @@ def free_fermions(result: FermionSpectrum) -> Drawn:
 
 
 def _columns(result: Spectrum) -> tuple[str, list[Column]]:
-    """By the charges; else by observed angular momenta; else by the sectors that were found."""
+    """By the charges; else by observed angular momenta; else by the flavours, or the sectors that were found."""
     numbers = result.charges or {
         name: values
         for name, values in result.expectation.items()
         if re.fullmatch(r"L_?\d+|casimir", name) and np.allclose(2 * values, np.round(2 * values.real), atol=1e-6)
     }
     numbers = {name: np.real(values).round(6) for name, values in numbers.items() if np.ptp(np.real(values)) > 1e-6}
-    keys: list = list(zip(*numbers.values())) if numbers else list(result.sectors)
+    keys: list = list(zip(*numbers.values())) if numbers else list(result.flavours or result.sectors)
     felt = is_felt(result.cutoff_weight, len(keys))
     columns = []
     for key in sorted(set(keys)) if numbers else dict.fromkeys(keys):
         chosen = np.array([key == other for other in keys])
-        label = values_label(key) if numbers else plain(key)
+        label = _values_label(key) if numbers else plain(key)
         columns.append(Column(label, result.energies[chosen], felt[chosen]))
     if numbers:
         return ", ".join(map(formula, numbers)), columns
-    if len(columns) == 1 and (phrases := sector_phrases(result.method)):
+    if result.flavours:
+        return "flavour", [column._replace(label=column.label.replace("x", "×")) for column in columns]
+    phrases = sector_phrases(result.method)
+    if len(columns) == 1 and phrases:
         return "", [columns[0]._replace(label=", ".join(phrases))]
-    if len(kinds := {column.label.split()[0] for column in columns}) == 1 and kinds < {
-        "parity",
-        "degrees",
-        "containing",
-    }:
-        kind = kinds.pop()
-        xlabel = {"parity": "degrees mod 2", "degrees": "degrees", "containing": "sector, by its lowest degrees"}[kind]
-        return xlabel, [column._replace(label=column.label[len(kind) + 1 :]) for column in columns]
+    for word, xlabel in _AXIS_OF_SECTORS.items():
+        if all(column.label.startswith(f"{word} ") for column in columns):
+            return xlabel, [column._replace(label=column.label.removeprefix(f"{word} ")) for column in columns]
     return "", columns
 
 
@@ -97,11 +98,10 @@ def _diagram(columns: Sequence[Column], xlabel: str, tolerance: float, faint_mea
     for x, (_, energies, faint) in enumerate(columns):
         labelled = -np.inf
         for group in degenerate_groups(energies, max(tolerance, 0.008 * span)):  # those that would hide each other
-            edges, gap = np.linspace(x - half, x + half, len(group) + 1), 0.3 * half / len(group)
-            begins, ends = (
-                edges[:-1] + gap * (edges[:-1] > x - half),
-                edges[1:] - gap * (np.arange(len(group))[::-1] > 0),
-            )
+            borders = np.linspace(x - half, x + half, len(group) + 1)
+            gap = 0.3 * half / len(group)
+            begins = np.append(borders[0], borders[1:-1] + gap)
+            ends = np.append(borders[1:-1] - gap, borders[-1])
             colours = [(COLOURS[0], _FAINT if is_faint else 1) for is_faint in faint[group]]
             axes.hlines(energies[group], begins, ends, colours, linewidth=1.8)  # type: ignore[arg-type]
             sizes = [len(level) for level in degenerate_groups(energies[group], tolerance)]
@@ -109,7 +109,7 @@ def _diagram(columns: Sequence[Column], xlabel: str, tolerance: float, faint_mea
                 labelled = energies[group[0]]
                 text = f"$\\times{'{+}'.join(map(str, sizes))}$"
                 axes.annotate(text, (x + half, labelled), (1, 0), textcoords="offset points", va="center", fontsize=7.5)
-    name_columns(figure, axes, [column.label for column in columns], 0.42)
+    _name_columns(figure, axes, [column.label for column in columns], 0.42)
     axes.set(xlabel=xlabel, ylabel="$E$", xlim=(-0.55, len(columns) - 0.35))
     if span <= tolerance:
         middle = columns[0].energies[0]
@@ -119,15 +119,45 @@ def _diagram(columns: Sequence[Column], xlabel: str, tolerance: float, faint_mea
     return figure
 
 
-def values_label(values: Sequence[float]) -> str:
+def _values_label(values: Sequence[float]) -> str:
     return "$" + "{,}".join(f"{{{quantum_number(value)}}}" for value in values) + "$" if len(values) else ""
 
 
-def name_columns(figure: Figure, axes: Axes, labels: Sequence[str], inches: float) -> None:
+def _name_columns(figure: Figure, axes: Axes, labels: Sequence[str], inches: float) -> None:
     """Label the columns at 0, 1, …, and widen the figure so that each has that many inches."""
     figure.set_figwidth(min(max(4.8, 0.8 + inches * len(labels)), 14))
     widest = max(width(line or " ") for label in labels for line in label.split("\n")) * 9.5 / 72
     is_crowded = widest > 0.9 * (figure.get_figwidth() - 0.7) / len(labels)
-    axes.set_xticks(range(len(labels)), labels, rotation=90 * is_crowded, fontsize=9.5)
-    figure.set_figheight(figure.get_figheight() + min(widest, 2) * is_crowded)
+    axes.set_xticks(range(len(labels)), labels, rotation=90 if is_crowded else 0, fontsize=9.5)
+    if is_crowded:
+        figure.set_figheight(figure.get_figheight() + min(widest, 2))
     axes.tick_params(axis="x", length=0)
+
+
+def bps(result: BPSCounts) -> Drawn:
+    """The number of zero levels in each sector, and the gap above them."""
+    names = [name for name in result.sectors[0]["charges"] if len({s["charges"][name] for s in result.sectors}) > 1]
+    every = sorted(result.sectors, key=lambda sector: [sector["charges"][name] for name in names])
+    sectors = every if len(every) <= _MOST_SECTORS else ([s for s in every if s["bps"]] or every)[:_MOST_SECTORS]
+    figure, (counts, gaps) = panels(2, columns=1, sharex=True)
+    x = np.arange(len(sectors))
+    is_sure = [sector["separated"] for sector in sectors]
+    colours = [COLOURS[0] if sure else "0.7" for sure in is_sure]
+    bars = counts.bar(x, [sector["bps"] for sector in sectors], 0.6, color=colours)
+    counts.bar_label(bars, [f"{s['bps']}{'' if s['separated'] else '?'}" for s in sectors], fontsize=9, padding=1)
+    counts.set(ylabel="zero levels", ylim=(0, 1.2 * max(1, *(sector["bps"] for sector in sectors))))
+    counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    counts.tick_params(axis="x", length=0)
+    gaps.plot(x, np.array([sector["gap"] for sector in sectors], float), "o", color=COLOURS[1], markersize=4.5)
+    gaps.set(
+        ylabel="gap",
+        xlabel=", ".join(map(formula, names)),
+        xlim=(-0.7, len(x) - 0.3),
+        ylim=(0, 1.1 * gaps.get_ylim()[1]),
+    )
+    _name_columns(figure, gaps, [_values_label([s["charges"][name] for name in names]) for s in sectors], 0.2)
+    figure.align_ylabels()
+    remarks = [] if all(is_sure) else ["?: zero and other levels are not clearly apart."]
+    if len(sectors) < len(every):
+        remarks.append(f"{len(sectors)} of the {len(every)} sectors.")
+    return figure, [*describe(result.method), remarks]
