@@ -208,7 +208,7 @@ def test_samples_that_the_memory_cut_short_are_named_and_redone(tmp_path, monkey
             short = ss.thermal(system, checkpoint=tmp_path / "t.npz", **asked)
         assert not short.converged and "memory" in str(caught[0].message)
         with pytest.warns(ss.ConvergenceWarning, match="memory"):
-            assert not ss.correlator(system, "tr(X^2)", [0], **asked).converged
+            assert not ss.correlator(system, "tr(X^2)", [5], **asked).converged
     again = ss.thermal(system, checkpoint=tmp_path / "t.npz", **asked)
     assert again.converged and again.energy == ss.thermal(system, **asked).energy != short.energy
 
