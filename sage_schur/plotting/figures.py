@@ -67,7 +67,7 @@ def plot(result: object, path: PathLike | None = None, *, title: str | None = No
     def make() -> Figure:
         figure, paragraphs = drawing(result)
         if any(getattr(part, "blind_spots", None) for part in _parts(result)):
-            paragraphs.append(["The", "basis", "may", "have", "missed", "something;", "see", "the", "warning."])
+            paragraphs.append(["Warning: the basis may miss or split levels."])
         if title is not None:
             lines = [line if width(line) < float("inf") else plain(line) for line in title.splitlines() if line.strip()]
             paragraphs = [[line] if "$" in line else line.split() for line in lines]
