@@ -19,8 +19,8 @@ from .errors import TooLargeError as TooLargeError
 from .errors import TruncationWarning as TruncationWarning
 from .errors import UnboundedWarning as UnboundedWarning
 from .errors import UnsupportedError as UnsupportedError
-from .free_fermions.levels import FermionSpectrum as FermionSpectrum
-from .free_fermions.levels import fermions as fermions
+from .free_fermions.energies import FermionSpectrum as FermionSpectrum
+from .free_fermions.energies import fermions as fermions
 from .groups.algebras import matrix_unit as matrix_unit
 from .groups.algebras import structure_constants as structure_constants
 from .groups.algebras import young_projector as young_projector

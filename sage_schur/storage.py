@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .cosets import fields as matrix_fields
 from .cosets.matrix import SymbolicMatrix
 from .errors import FileError, ParameterError, SchurError, TooLargeError
-from .free_fermions.levels import FermionSpectrum
+from .free_fermions.energies import FermionSpectrum
 from .groups import characters as table_fields
 from .groups.characters import CharacterTable
 from .language.parser import parse

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..errors import ParameterError
-from ..free_fermions.levels import FermionSpectrum
+from ..free_fermions.energies import FermionSpectrum
 from ..physics.dynamics.correlator import Correlator, SpectralFunction
 from ..physics.dynamics.evolution import Evolution
 from ..physics.dynamics.lanczos_coefficients import LanczosCoefficients

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..free_fermions.levels import FermionSpectrum
+from ..free_fermions.energies import FermionSpectrum
 from ..physics.levels.bps import BPSCounts
 from ..physics.levels.spectrum import Spectrum
 from ..support.numbers import Array

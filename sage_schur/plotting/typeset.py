@@ -254,6 +254,8 @@ def _listed(phrases: list[str]) -> Paragraph:
 
 def expression(name: str, text: str) -> Paragraph:
     """`name = text`, in pieces that begin at the signs outside all brackets."""
+    if len(text) <= _LONGEST_FORMULA and _is_prose(text):
+        return [f"${name}$ =", *plain(text).split()]
     pieces = _summands(" ".join(re.sub("#.*", "", text).split())[:2000])[:40]
     last = max((j + 1 for j, piece in enumerate(pieces[:-1]) if piece.endswith(";")), default=0)  # the result's start
     typeset = []

@@ -5,7 +5,7 @@ import pytest
 from running import assert_close
 
 import sage_schur as ss
-from sage_schur.free_fermions.slater_condon import Determinants
+from sage_schur.free_fermions.hamiltonian import slater_condon
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_determinants_against_antisymmetric_tensors():
     tensors = identity.reshape(125, 5, 5, 5)[[25 * p + 5 * q + r for p, q, r in combinations(range(5), 3)]]
     cyclic = tensors + tensors.transpose(0, 2, 3, 1) + tensors.transpose(0, 3, 1, 2)
     frame = (cyclic - cyclic.transpose(0, 2, 1, 3)).reshape(10, 125) / np.sqrt(6)
-    fast = Determinants(3, h, [(0.3, f, g)])
+    fast = slater_condon(3, h, [(0.3, f, g)])
     assert_close(fast.sparse().toarray(), frame @ H @ frame.T)
     assert_close(fast.rough_diagonal(), np.diag(frame @ H @ frame.T))
 

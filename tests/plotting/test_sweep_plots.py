@@ -24,6 +24,7 @@ def legend(figure):
     return [text.get_text() for text in figure.axes[0].get_legend().texts]
 
 
+@pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
 def test_degenerate_curves_are_one_with_a_multiplicity():
     figure = ss.plot(ss.sweep("yang-mills", {"lam": [0, 0.5, 1]}, 4, N=2, group="SU", cutoff=10))
     assert legend(figure) == ["$E_{3}$", r"$E_{1,2}$ ($\times2$)", "$E_{0}$"]

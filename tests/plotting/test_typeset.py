@@ -51,6 +51,12 @@ def test_a_long_observable_gets_a_letter():
     assert [len(pieces) for pieces in labels.definitions] == [8]
 
 
+def test_a_long_name_stays_in_words():
+    labels = Labels()
+    labels.mean("sum of all two-point terms (rms)")
+    assert " ".join(labels.definitions[0]) == "$O_{1}$ = sum of all two-point terms (rms)"
+
+
 def test_errors_are_rounded_up():
     assert [with_error(*pair) for pair in [(1.23456, 0.01001), (-2, 1e-13), (5e-7, 1e-8)]] == [
         "1.235(11)",
@@ -63,7 +69,7 @@ def test_errors_are_rounded_up():
     "text, expected",
     [
         ("mean radius", "⟨mean radius⟩"),
-        ("sum of two-point terms (rms)", "⟨sum of two-point terms (rms)⟩"),
+        ("sum of radii (rms)", "⟨sum of radii (rms)⟩"),
         ("mean R^2", r"$\langle \mathrm{mean}\ R^{2} \rangle$"),
         (r"mean of \rho^2", r"$\langle \mathrm{mean}\ \mathrm{of}\ \rho^2 \rangle$"),
         ("tr X1 X2", r"$\langle \mathrm{tr}\ X_{1}\ X_{2} \rangle$"),

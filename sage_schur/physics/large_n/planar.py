@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import UnsupportedError
-from ...free_fermions.potential import as_potential
+from ...free_fermions.hamiltonian import as_potential
 from ...operators import terms
 from ...operators.algebra import Operator, quoted, summands
 from ...operators.properties import at_rank
