@@ -1,17 +1,12 @@
 """The kernel that runs the tasks of a schedule: ι, its transpose the trace, and the letters from their recipes.
 
-The inner loop of a letter is many products of small matrices of the same sizes (see `recipes`). Most have one or two
-rows, so LLVM finds no loop to vectorise. Instead, the result is cut into tiles that fit in the registers, with
-unrolled code for each size of tile. The first half of this file writes that code as LLVM's own, with its portable
-vector types. The second half is plain Numba, and calls it.
+The inner loop of a letter is many products of small matrices of the same sizes (see `recipes`). It is written
+in tiles (support/tiles.py). The rest is plain Numba, and calls it.
 
 A work array is of one of two kinds. With shape (n, 4) each entry holds four *lanes*, one for each of four vectors,
 and fills a register. With shape (n,) it holds a single vector, and a register takes a row of a tile.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,154 +18,21 @@ from numba.np.numpy_support import from_dtype
 
 from ..support.numbers import Array
 from ..support.parallel import leaf_kernel, subroutine
+from ..support.tiles import INDEX, Strided, TileWriter, Value, as_index
 from .circuit import Map
 from .layout import RECORDS
 
 LANES = 4
 _HEIGHTS = (1, 2, 3, 4)
 _WIDTHS = {LANES: (1, 2, 3, 4), 1: (1, 2, 3, 4, 8)}
-_INDEX = ir.IntType(64)
-
-Value = Any  # of LLVM
-
-
-def _number(value: Value | int) -> Value:
-    return ir.Constant(_INDEX, value) if isinstance(value, int) else value
-
-
-class _Matrix(NamedTuple):
-    """The entry (a, b) has `lanes` floats, and lies `a * down + b * across` entries after `address`."""
-
-    address: Value
-    lanes: int
-    down: Value | int
-    across: Value | int = 1
-
-    @property
-    def T(self) -> "_Matrix":
-        return self._replace(down=self.across, across=self.down)
-
-
-class _Writer:
-    """Writes LLVM's code for loops and for tiles. Its methods run once, when the kernel is compiled."""
-
-    def __init__(self, builder: ir.IRBuilder) -> None:
-        self.code = builder
-
-    def moved(self, matrix: _Matrix, a: Value | int, b: Value | int) -> _Matrix:
-        """The part of a matrix from the entry (a, b) on."""
-        down = self.code.mul(_number(a), _number(matrix.down))
-        across = self.code.mul(_number(b), _number(matrix.across))
-        floats = self.code.mul(self.code.add(down, across), _number(matrix.lanes))
-        return matrix._replace(address=self.code.gep(matrix.address, [floats], inbounds=True))
-
-    def spread(self, value: Value, length: int) -> Value:
-        """A register filled with copies of one float."""
-        undefined = ir.Constant(ir.VectorType(value.type, length), ir.Undefined)
-        first = self.code.insert_element(undefined, value, _number(0))
-        return self.code.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), length), None))
-
-    def _register(self, matrix: _Matrix, a: Value | int, b: Value | int, length: int) -> Value:
-        return self.code.bitcast(self.moved(matrix, a, b).address, ir.VectorType(ir.DoubleType(), length).as_pointer())
-
-    def entry(self, matrix: _Matrix, a: Value | int, b: Value | int, length: int) -> Value:
-        """One entry as a register: its lanes, or copies of its one float."""
-        if matrix.lanes > 1:
-            return self.code.load(self._register(matrix, a, b, length), align=8)
-        return self.spread(self.code.load(self.moved(matrix, a, b).address), length)
-
-    def row(self, matrix: _Matrix, a: Value | int, width: int, lanes: int) -> list[Value]:
-        """A row of a tile: a register for each entry if there are lanes, and else one for the whole row."""
-        if lanes > 1:
-            return [self.entry(matrix, a, b, lanes) for b in range(width)]
-        if isinstance(matrix.across, int):
-            return [self.code.load(self._register(matrix, a, 0, width), align=8)]
-        row = ir.Constant(ir.VectorType(ir.DoubleType(), width), ir.Undefined)
-        for b in range(width):
-            row = self.code.insert_element(row, self.code.load(self.moved(matrix, a, b).address), _number(b))
-        return [row]
-
-    def plus_times(self, total: Value, x: Value, y: Value) -> Value:
-        """total + x y, fused where the processor can."""
-        return self.code.fadd(total, self.code.fmul(x, y, flags=("contract",)), flags=("contract",))
-
-    @contextmanager
-    def loop(self, start: Value | int, stop: Value, carried: list[Value]) -> Iterator[Value]:
-        """A loop that runs at least once. The values in `carried` go from each turn to the next."""
-        code = self.code
-        initial = [_number(start), *carried]
-        before = code.block
-        body = code.append_basic_block()
-        after = code.append_basic_block()
-        code.branch(body)
-        code.position_at_end(body)
-        phis = [code.phi(value.type) for value in initial]
-        counter = phis[0]
-        carried[:] = phis[1:]
-        yield counter
-        following = code.add(counter, _number(1))
-        for phi, first, later in zip(phis, initial, [following, *carried]):
-            phi.add_incoming(first, before)
-            phi.add_incoming(later, code.block)
-        # Unrolling a loop of a few turns would only add branches.
-        hints = ir.MDValue(code.module, [], name=str(len(code.module.metadata)))
-        hints.operands = (hints, code.module.add_metadata([ir.MetaDataString(code.module, "llvm.loop.unroll.disable")]))
-        code.cbranch(code.icmp_signed("<", following, stop), body, after).set_metadata("llvm.loop", hints)
-        code.position_at_end(after)
-
-    def stretches(self, total: Value, lengths: tuple[int, ...], body: Callable[[Value, int], None]) -> None:
-        """Cover 0 to `total` with the longest `lengths` that fit, and write `body(start, length)` for each length."""
-        code = self.code
-        start = cgutils.alloca_once(code, _INDEX)
-        code.store(_number(0), start)
-        choice = code.append_basic_block()
-        done = code.append_basic_block()
-        code.branch(choice)
-        code.position_at_end(choice)
-        at = code.load(start)
-        for length in sorted(lengths, reverse=True):
-            fits = code.append_basic_block()
-            shorter = code.append_basic_block()
-            stop = code.add(at, _number(length))
-            code.cbranch(code.icmp_signed("<=", stop, total), fits, shorter)
-            code.position_at_end(fits)
-            body(at, length)
-            code.store(stop, start)
-            code.cbranch(code.icmp_signed("<", stop, total), choice, done)
-            code.position_at_end(shorter)
-        code.branch(done)
-        code.position_at_end(done)
-
-    def tile(self, C: _Matrix, A: _Matrix, B: _Matrix, size: tuple[int, Value, int], weight: Value, adds: bool) -> None:
-        """C = weight A B, or += if it `adds`, for `size` = (height, inner, width). `weight` may be None, for 1."""
-        height, inner, width = size
-        registers_per_row = width if C.lanes > 1 else 1
-        length = C.lanes if C.lanes > 1 else width  # of a register
-        places = list(product(range(height), range(registers_per_row)))
-        zero = ir.Constant(ir.VectorType(ir.DoubleType(), length), [-0.0] * length)  # x + (−0) is x, and folds away
-
-        def old() -> list[Value]:
-            if not adds:
-                return [zero] * len(places)
-            return [register for a in range(height) for register in self.row(C, a, width, C.lanes)]
-
-        totals = old() if weight is None else [zero] * len(places)
-        with self.loop(0, inner, totals) as k:
-            left = [self.entry(A, a, k, length) for a in range(height)]
-            right = self.row(B, k, width, C.lanes)
-            totals[:] = [self.plus_times(total, left[a], right[b]) for total, (a, b) in zip(totals, places)]
-        if weight is not None:
-            totals = [self.plus_times(x, self.spread(weight, length), total) for x, total in zip(old(), totals)]
-        for (a, b), total in zip(places, totals):
-            self.code.store(total, self._register(C, a, b, length), align=8)
 
 
 def _field(code: ir.IRBuilder, kind: str, address: Value, name: str) -> Value:
     """A field of a record. None of them is negative."""
     dtype = RECORDS[kind][name]
-    place = code.gep(code.bitcast(address, cgutils.voidptr_t), [_number(from_dtype(RECORDS[kind]).offset(name))])
+    place = code.gep(code.bitcast(address, cgutils.voidptr_t), [as_index(from_dtype(RECORDS[kind]).offset(name))])
     value = code.load(code.bitcast(place, ir.IntType(8 * dtype.itemsize).as_pointer()))
-    return value if dtype.itemsize == 8 else code.zext(value, _INDEX)
+    return value if dtype.itemsize == 8 else code.zext(value, INDEX)
 
 
 def _multiplier(on_rows: bool, up: bool) -> Any:
@@ -184,7 +46,7 @@ def _multiplier(on_rows: bool, up: bool) -> Any:
     """
 
     def generate(context: Any, code: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        write = _Writer(code)
+        write = TileWriter(code)
         run, _, _, _, lower_start, upper_start, weight = arguments
         lanes = LANES if signature.args[3].ndim == 2 else 1
         pieces, coefficients, work = (
@@ -194,7 +56,7 @@ def _multiplier(on_rows: bool, up: bool) -> Any:
             _field(code, "runs", run, name)
             for name in ("first_piece", "pieces", "first_coefficient", "rows", "inner", "columns")
         )
-        all_K = _Matrix(coefficients, 1, inner if on_rows else columns)
+        all_K = Strided(coefficients, 1, inner if on_rows else columns)
         height_of_K = inner  # on columns, where the K of a run lie one below the other
 
         # A run lists its sizes for the way up. On the way down K is transposed.
@@ -202,10 +64,10 @@ def _multiplier(on_rows: bool, up: bool) -> Any:
             rows, inner = inner, rows
         elif not up:
             inner, columns = columns, inner
-        lower_origin = write.moved(_Matrix(work, lanes, 0), 0, lower_start)
-        upper_origin = write.moved(_Matrix(work, lanes, 0), 0, upper_start)
+        lower_origin = write.moved(Strided(work, lanes, 0), 0, lower_start)
+        upper_origin = write.moved(Strided(work, lanes, 0), 0, upper_start)
 
-        def matrix_of(piece: Value, origin: _Matrix, side: str) -> _Matrix:
+        def matrix_of(piece: Value, origin: Strided, side: str) -> Strided:
             matrix = write.moved(origin, 0, _field(code, "pieces", piece, side))
             return matrix._replace(down=columns if on_rows else _field(code, "pieces", piece, f"{side}_width"))
 

@@ -57,7 +57,7 @@ class ChainAction:
     target: Chain
     source: Chain
     blocks: tuple[int, int] | None = None
-    batch: int = field(default=1, init=False)
+    batch: int = field(default=2, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ChainAction, (self.terms, self.target, self.source, self.blocks)  # the tables are rebuilt on need

@@ -8,15 +8,22 @@ array, where the maps that have come the same way so far share them.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
 from ..support.rows import index_rows, lists_by
+from ..support.tiles import INDEX, Strided, TileWriter, Value
 from .chain import Blocks
 from .couplings import BlockMaps
+
+_HEIGHTS = (1, 2, 3, 4)  # of a tile
+_WIDTHS = (1, 2, 3, 4, 8, 12)
+_LENGTHS = (1, 2, 4, 8, 16)  # of a stretch of a sum
 
 
 class Stage(NamedTuple):
@@ -78,9 +85,65 @@ def run(program: Program, out: Array, vectors: Array, width: int, scratch: Array
     *earlier, last = program.stages
     source = vectors
     for place, stage in enumerate(earlier):
-        _apply(scratch[place % 2], source, scratch[place % 2], width, False, *stage)
+        scratch[place % 2, : int(stage.writes[-1]) * width] = 0
+        _apply(scratch[place % 2], source, scratch[place % 2], width, *stage)
         source = scratch[place % 2]
-    _apply(out, source, scratch[len(earlier) % 2], width, True, *last)
+    _apply(out, source, scratch[len(earlier) % 2], width, *last)
+
+
+def _addresses(context: Any, code: Any, signature: Any, arguments: Any, count: int) -> list[Value]:
+    """Of the first arguments, which are arrays."""
+    return [context.make_array(signature.args[j])(context, code, arguments[j]).data for j in range(count)]
+
+
+@intrinsic
+def _multiply(
+    _: Any, out: Any, matrix: Any, tensor: Any, left: Any, rows: Any, inner: Any, right: Any, factor: Any
+) -> Any:
+    """out[a, r, b] += factor Σ_k matrix[r, k] tensor[a, k, b]."""
+
+    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        write = TileWriter(code)
+        out, matrix, tensor = _addresses(context, code, signature, arguments, 3)
+        left, rows, inner, right, factor = arguments[3:]
+
+        def tiles(r: Value, height: int, b: Value, width: int) -> None:
+            A = write.moved(Strided(matrix, 1, inner), r, 0)
+            with write.loop(0, left, []) as a:
+                C = write.moved(Strided(out, 1, right), code.add(code.mul(a, rows), r), b)
+                B = write.moved(Strided(tensor, 1, right), code.mul(a, inner), b)
+                write.tile(C, A, B, (height, inner, width), factor, adds=True)
+
+        def strip(r: Value, height: int) -> None:
+            write.stretches(right, _WIDTHS, lambda b, width: tiles(r, height, b, width))
+
+        write.stretches(rows, _HEIGHTS, strip)
+        return context.get_dummy_value()
+
+    return types.void(out, matrix, tensor, *[types.int64] * 4, types.float64), generate
+
+
+@intrinsic
+def _gather(_: Any, out: Any, source: Any, reads: Any, factors: Any, count: Any, size: Any, width: Any) -> Any:
+    """out[j] = Σ_n factors[n] source[width × reads[n] + j], for j below `size` and n below `count`."""
+
+    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        write = TileWriter(code)
+        out, source, reads, factors = _addresses(context, code, signature, arguments, 4)
+        count, size, width = arguments[4:]
+
+        def stretch(j: Value, length: int) -> None:
+            total = [write.zeros(length)]
+            with write.loop(0, count, total) as n:
+                read = code.zext(code.load(code.gep(reads, [n])), INDEX)
+                (part,) = write.row(write.moved(Strided(source, 1, width), read, j), 0, length, 1)
+                total[0] = write.plus_times(total[0], write.entry(Strided(factors, 1, 1), n, 0, length), part)
+            write.store(total[0], Strided(out, 1, 0), 0, j, length)
+
+        write.stretches(size, _LENGTHS, stretch)
+        return context.get_dummy_value()
+
+    return types.void(out, source, reads, factors, *[types.int64] * 3), generate
 
 
 @leaf_kernel
@@ -89,7 +152,6 @@ def _apply(
     source: Array,
     sums: Array,
     width: int,
-    adds: bool,
     matrices: Array,
     places: Array,
     shapes: Array,
@@ -104,26 +166,13 @@ def _apply(
         inner = np.int64(shapes[step, 2])
         right = np.int64(shapes[step, 3]) * width
         begin = np.int64(first[step])
-        end = np.int64(first[step + 1])
-        factor = factors[begin]
-        tensor = source[np.int64(reads[begin]) * width :]
-        if end > begin + 1:
-            size = left * inner * right
-            for j in range(size):
-                sums[j] = factor * tensor[j]
-            for other in range(begin + 1, end):
-                tensor = source[np.int64(reads[other]) * width :]
-                for j in range(size):
-                    sums[j] += factors[other] * tensor[j]
-            factor = 1.0
-            tensor = sums[:]
-        matrix = matrices[places[step] :]
+        count = np.int64(first[step + 1]) - begin
         result = out[np.int64(writes[step]) * width :]
-        for a in range(left):
-            for row in range(rows):
-                for b in range(right):
-                    total = 0.0
-                    for k in range(inner):
-                        total += matrix[row * inner + k] * tensor[(a * inner + k) * right + b]
-                    at = (a * rows + row) * right + b
-                    result[at] = factor * total + (result[at] if adds else 0.0)
+        matrix = matrices[places[step] :]
+        if count == 1:
+            _multiply(
+                result, matrix, source[np.int64(reads[begin]) * width :], left, rows, inner, right, factors[begin]
+            )
+        else:
+            _gather(sums, source, reads[begin:], factors[begin:], count, left * inner * right, width)
+            _multiply(result, matrix, sums, left, rows, inner, right, 1.0)
