@@ -105,6 +105,10 @@ class Basis(Part, Protocol):
     def derived(self, request: Request) -> Basis:
         """The basis of the same choices at another cutoff or frequency, or for another selection or irrep."""
 
+    def planned_for(self, cutoff: int) -> Basis:
+        """One for the same request, with the choices that would suit a job which goes on up to this cutoff."""
+        return self
+
     def sectors(self, hamiltonian: Operator) -> list[NamedPart]:
         """Disjoint parts that the Hamiltonian keeps apart, and that together hold all physical states."""
 
@@ -184,6 +188,10 @@ class Engine(Protocol):
 
     def require_room(self, basis: Basis, hamiltonian: Operator | None, vectors: int) -> None:
         """Raise `TooLargeError` at once unless the basis, the Hamiltonian's tables and so many real vectors fit."""
+
+    def require_operators(self, basis: Basis, operators: Callable[[], Iterable[Operator]]) -> None:
+        """Raise `TooLargeError` at once if the degree of one is too high. They are read only if they are asked for."""
+        return
 
     def compile(self, operator: Operator, basis: Basis) -> Compiled:
         """Tables are built on need, and shared between the actions of the result."""

@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any
 
@@ -25,7 +26,11 @@ _TRACE = [
     "the lowest levels", *MODEL, K, OBSERVE, flag("--tolerance", "RESIDUAL", "of the eigensolver"), *LONG_RUN, OUT, PLOT
 )
 def spectrum(arguments: Namespace) -> Report:
-    result = api.spectrum(expression(arguments), **keywords(arguments))
+    from ..space.engines import vectors_unseen
+
+    saves_states = arguments.out is not None and not arguments.out.lower().endswith((".csv", ".json"))
+    with nullcontext() if saves_states else vectors_unseen():
+        result = api.spectrum(expression(arguments), **keywords(arguments))
     keys = "energies residuals dimension frequency expectation sectors converged charges cutoff_weight"
     report = report_of(result, keys)
     if result.spins is not None:

@@ -25,6 +25,7 @@ from ..operators.algebra import Operator
 from ..operators.symmetries import ShiftLattice
 from ..support.numbers import Array, ranges, starts
 from ..support.rows import index_rows
+from .costs import prefers_torus
 from .families import FockSpace
 from .members import colour_of, family_weights, members_after, towers_of
 from .monomials import in_families
@@ -32,6 +33,7 @@ from .terms import flavour_parts, pattern_change
 from .towers import Tower
 
 KIND = "multiplets"
+_PLANNED_STATES = 6000
 
 
 class Label(NamedTuple):
@@ -130,6 +132,16 @@ class MultipletBasis(MultipletPart, Basis):
 
     def derived(self, request: Request) -> MultipletBasis:
         return MultipletBasis(request, self.group, self.uses_torus)
+
+    def planned_for(self, cutoff: int) -> MultipletBasis:
+        """Only a flavour SU(2) has a choice. A higher cutoff than our own is judged where it has a few thousand states."""
+        if self.group.factors != ("A1",):
+            return self
+        if cutoff > self.request.cutoff:
+            totals = itertools.accumulate(self.sizes_by_level(cutoff))
+            cutoff = len(list(itertools.takewhile(lambda total: total < _PLANNED_STATES, totals))) - 1
+        towers = towers_of(replace(self.request, cutoff=max(cutoff, self.request.cutoff)), self.space, False)
+        return MultipletBasis(self.request, self.group, prefers_torus(list(towers)))
 
     @cached_property
     def space(self) -> FockSpace:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +13,8 @@ import numpy as np
 from ..basis.protocols import Cost
 from ..errors import TooLargeError
 from ..operators.algebra import Operator
+from ..request import Request
 from ..support.memory import memory_limit, size_text
-from .basis import MultipletBasis
 from .chain import Chain
 from .group import dimension_of
 from .monomials import in_families
@@ -74,12 +75,12 @@ def _branching(term: Term, chain: Chain) -> float:
     return count
 
 
-def _needs(tower: Tower, basis: MultipletBasis, hamiltonian: Operator | None) -> _Needs:
+def _needs(tower: Tower, request: Request, hamiltonian: Operator | None) -> _Needs:
     chain, _, space, member = tower.carrier
     blocks = float(chain.block_counts.sum())
     if hamiltonian is None:
         return _Needs(chain.size, 0, 0, 0, 0, 0, 0, 0, 0)
-    terms = terms_between(space, in_families(hamiltonian, basis.request.matrices, space), member, member)
+    terms = terms_between(space, in_families(hamiltonian, request.matrices, space), member, member)
     squares = [np.sum(shells.copies[chain.used_shells(f)] ** 2.0) for f, shells in enumerate(chain.shells)]
     pieces = sum(
         squares[family] * space.group.dimension(polynomial[0][1].irrep) ** 0.8
@@ -101,44 +102,43 @@ def _seconds(needs: _Needs) -> float:
     return building + _SECONDS_PER_FLOP * (needs.product_flops + 2 * needs.frame)
 
 
-def forecast(basis: MultipletBasis, hamiltonian: Operator | None, vectors: int) -> Cost:
+def forecast(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> Cost:
     """The towers are solved one after another."""
-    needs = [_needs(tower, basis, hamiltonian) for tower in basis.all_towers]
-    families = len(basis.space.families)
-    largest = max((_bytes(own, families, vectors) for own in needs), default=0)
+    needs = [_needs(tower, request, hamiltonian) for tower in towers]
+    largest = max((_bytes(own, len(tower.space.families), vectors) for own, tower in zip(needs, towers)), default=0)
     return Cost(_BASELINE_SECONDS + sum(map(_seconds, needs)), _BASELINE_BYTES + largest)
 
 
-def prefers_torus(basis: MultipletBasis) -> bool:
+def prefers_torus(towers: Sequence[Tower]) -> bool:
     """Whether the shells of a flavour SU(2) have grown so large that the states of one weight are the cheaper way."""
-    if basis.group.factors != ("A1",) or any(tower.is_reflected for tower in basis.all_towers):
+    if any(tower.is_reflected for tower in towers):
         return False
-    whole = sum(_SECONDS_PER_GRAM_FLOP * _parentage(tower.carrier.chain)[2] for tower in basis.all_towers)
+    whole = sum(_SECONDS_PER_GRAM_FLOP * _parentage(tower.carrier.chain)[2] for tower in towers)
     if whole < _TORUS_FROM_SECONDS:
         return False
     with suppress(TooLargeError):
-        frames = sum(replace(tower, uses_torus=True).frame_entries for tower in basis.all_towers)
+        frames = sum(replace(tower, uses_torus=True).frame_entries for tower in towers)
         return 10 * _SECONDS_PER_FLOP * frames < whole
     return False
 
 
-def _fault(basis: MultipletBasis, hamiltonian: Operator | None, vectors: int) -> str | None:
+def _fault(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> str | None:
     """What keeps the job from fitting, if anything does."""
-    limit = memory_limit(basis.request.max_memory)
-    states = sum(int(tower.counts.sum()) for tower in basis.all_towers)
-    largest = max((tower.counts.sum() for tower in basis.all_towers), default=0)
+    limit = memory_limit(request.max_memory)
+    states = sum(int(tower.counts.sum()) for tower in towers)
+    largest = max((tower.counts.sum() for tower in towers), default=0)
     needed = _BASELINE_BYTES + 8.0 * vectors * largest
     part = "its vectors"
     if needed <= limit:
-        needed = forecast(basis, hamiltonian, vectors).bytes
+        needed = forecast(towers, request, hamiltonian, vectors).bytes
         part = "its tables and vectors"
     if needed <= limit:
         return None
     return f"has {states:,} multiplets, and {part} need about {size_text(needed)}, but {size_text(limit)} is allowed"
 
 
-def require_room(basis: MultipletBasis, hamiltonian: Operator | None, vectors: int) -> None:
+def require_room(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> None:
     """Raise `TooLargeError` with the number of states and the memory needed."""
-    fault = _fault(basis, hamiltonian, vectors)
+    fault = _fault(towers, request, hamiltonian, vectors)
     if fault is not None:
-        raise TooLargeError(f"cutoff {basis.request.cutoff} {fault}; lower the cutoff, or raise --max-memory")
+        raise TooLargeError(f"cutoff {request.cutoff} {fault}; lower the cutoff, or raise --max-memory")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..support.linear import Action, Entries, SparseAction
 from ..support.numbers import Array
 from .action import ChainAction
 from .basis import KIND, MultipletBasis, towers_in
-from .costs import forecast, prefers_torus, require_room
+from .costs import forecast, require_room
 from .monomials import PROBE, in_families
 from .terms import flavour_parts, pattern_change, terms_between
 from .towers import Tower
@@ -41,8 +41,7 @@ class MultipletEngine(Engine):
 
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
         _require_low_rank(request)
-        basis = MultipletBasis(request, _flavour_group(request, hamiltonian))
-        return MultipletBasis(request, basis.group, uses_torus=True) if prefers_torus(basis) else basis
+        return MultipletBasis(request, _flavour_group(request, hamiltonian)).planned_for(request.cutoff)
 
     def restore(self, request: Request, key: Key) -> Basis:
         _require_low_rank(request)
@@ -53,10 +52,14 @@ class MultipletEngine(Engine):
         return MultipletBasis(request, group, bool(key["torus"]))
 
     def cost(self, basis: Basis, hamiltonian: Operator, vectors: int) -> Cost:
-        return forecast(_ours(basis), hamiltonian, vectors)
+        return forecast(_ours(basis).all_towers, basis.request, hamiltonian, vectors)
 
     def require_room(self, basis: Basis, hamiltonian: Operator | None, vectors: int) -> None:
-        require_room(_ours(basis), hamiltonian, vectors)
+        require_room(_ours(basis).all_towers, basis.request, hamiltonian, vectors)
+
+    def require_operators(self, basis: Basis, operators: Callable[[], Iterable[Operator]]) -> None:
+        for operator in operators():
+            in_families(operator, basis.request.matrices, _ours(basis).space)
 
     def compile(self, operator: Operator, basis: Basis) -> Compiled:
         return _OnMultiplets(operator, _ours(basis))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from ..basis.protocols import Basis, Engine, Key
@@ -13,7 +16,9 @@ from ..labels.blocks import StoredMatrix
 from ..labels.engines import CosetsEngine, LatticeEngine
 from ..models.context import Problem
 from ..multiplets.engine import MultipletEngine
+from ..operators.algebra import Operator
 from ..support.numbers import choice
+from ..support.progress import remark
 
 # "auto" takes the first that serves and needs no GAP. The lattice beats the cosets at every N (docs/benchmarks.md).
 ENGINES: tuple[Engine, ...] = (LatticeEngine(), MultipletEngine(), CosetsEngine())
@@ -21,6 +26,11 @@ ENGINES: tuple[Engine, ...] = (LatticeEngine(), MultipletEngine(), CosetsEngine(
 ENGINE_NAMES = ("auto", *sorted(engine.name for engine in ENGINES))
 RELEASED_BASIS = KEY  # that of a file or a checkpoint which records none
 SOLVER_VECTORS = 40  # real vectors that any solver may take for granted
+_WORTH_ASKING_SECONDS = 10
+_LONG_SECONDS = 30
+_MUCH_QUICKER = 3  # forecasts are good to about this factor
+
+_is_free: ContextVar[bool] = ContextVar("is_free", default=False)
 
 
 def is_automatic(name: Any) -> bool:
@@ -64,20 +74,70 @@ def engine_for(key: Key, name: Any = "auto") -> Engine:
     raise UnsupportedError(f"the {name} engine cannot work on a basis of {key['kind']}; use the {able[0]} engine")
 
 
-def choose_basis(engines: list[Engine], request: Request, hamiltonian: Problem | None) -> tuple[Engine, Basis]:
-    """The first engine that serves, with its basis. If none does, the first one's reason is raised."""
+@contextmanager
+def vectors_unseen() -> Iterator[None]:
+    """Within this block no vector reaches the user, so "auto" is free to take a quicker basis."""
+    token = _is_free.set(True)
+    try:
+        yield
+    finally:
+        _is_free.reset(token)
+
+
+def choose_basis(
+    engines: Sequence[Engine],
+    request: Request,
+    hamiltonian: Problem | None,
+    companions: Callable[[], Iterable[Operator]] = tuple,
+) -> tuple[Engine, Basis]:
+    """The first engine that serves, with its basis; or a much quicker one, if nobody could tell the difference.
+
+    The `companions` are the job's other operators. If no engine serves, the first that could in principle says why not.
+    """
     operator = None if hamiltonian is None else hamiltonian.operator
     vectors = 0 if hamiltonian is None else SOLVER_VECTORS
     refusals: list[SchurError] = []
-    for engine in engines:
-        try:
-            basis = engine.basis(request, hamiltonian)
-            engine.require_room(basis, operator, vectors)
-        except (TooLargeError, UnsupportedError) as refusal:
-            refusals.append(refusal)
-        else:
-            return engine, basis
-    raise refusals[0]
+
+    def offers() -> Iterator[tuple[Engine, Basis]]:
+        for engine in engines:
+            try:
+                basis = engine.basis(request, hamiltonian)
+                engine.require_operators(basis, companions)
+                engine.require_room(basis, operator, vectors)
+            except (TooLargeError, UnsupportedError) as refusal:
+                refusals.append(refusal)
+            else:
+                yield engine, basis
+
+    serving = offers()
+    first = next(serving, None)
+    if first is None:
+        raise min(refusals, key=lambda refusal: isinstance(refusal, UnsupportedError))
+    is_last = first[0] is engines[-1]
+    return first if operator is None or is_last else _quickest(first, serving, operator)
+
+
+def _quickest(
+    first: tuple[Engine, Basis], others: Iterable[tuple[Engine, Basis]], hamiltonian: Operator
+) -> tuple[Engine, Basis]:
+    """The others are asked only about a long run. One is taken only if its sectors have the same names."""
+    engine, basis = first
+    seconds = engine.cost(basis, hamiltonian, SOLVER_VECTORS).seconds
+    if seconds < (_WORTH_ASKING_SECONDS if _is_free.get() else _LONG_SECONDS):
+        return first
+    for other, its_basis in others:
+        gain = seconds / other.cost(its_basis, hamiltonian, SOLVER_VECTORS).seconds
+        if gain < _MUCH_QUICKER:
+            continue
+        if _is_free.get() and _sector_names(its_basis, hamiltonian) == _sector_names(basis, hamiltonian):
+            return other, its_basis
+        if seconds >= _LONG_SECONDS:
+            remark(f"--engine {other.name} would be about {gain:.0f} times as quick as the {engine.name} here")
+    return first
+
+
+def _sector_names(basis: Basis, hamiltonian: Operator) -> list[str]:
+    return [sector.name for sector in basis.sectors(hamiltonian)]
 
 
 def restore_basis(request: Request, key: Key) -> Basis:

@@ -139,6 +139,12 @@ class System:
             request.matrices.require_alike(range(request.selection.spin.n), "the spin")
         return self.on(request)
 
+    def planned_for(self, cutoff: int) -> System:
+        """The same, in a basis that suits a job which goes on up to this cutoff."""
+        space = Space.of(self.space.basis.planned_for(cutoff), self.space.context)
+        hamiltonian = TruncatedOperator.of(self.hamiltonian.operator, space, self.hamiltonian.builder)
+        return System.of(hamiltonian, self.frequency_is_free, self.model)
+
     def leaves_sector(self, operator: TruncatedOperator) -> bool:
         """Whether an operator leads out of the sector that was asked for."""
         here = self.space.selection
@@ -210,7 +216,8 @@ def prepare(hamiltonian: Any, options: Mapping[str, Any], companions: Sequence[A
     request = request_for(options, context, problem)
     _require_hermitian(problem, request)
     engines = _engines(hamiltonian, options, request, problem)
-    engine, basis = choose_basis(engines, _kept_by(operator, request, context), problem)
+    request = _kept_by(operator, request, context)
+    engine, basis = choose_basis(engines, request, problem, partial(_as_operators, expressions, context))
     space = Space.of(basis, context)
 
     if plainly_unbounded(at_rank(operator, space.N), space.D, space.N, space.group):
@@ -243,6 +250,14 @@ def _read(source: Any, options: Mapping[str, Any], companions: Sequence[Any]) ->
             "for a supercharge Q, write Q*Q† + Q†*Q"
         )
     return problem
+
+
+def _as_operators(sources: Sequence[Any], context: Context) -> list[Operator]:
+    """The solver reads them again, and gives their warnings then. A matrix counts by its trace."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        read = [context.read_any(source) for source in sources]
+    return [tr(O) if isinstance(O, Matrix) else O for O in read]
 
 
 def _defaults(source: Any, problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:

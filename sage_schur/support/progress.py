@@ -45,6 +45,13 @@ def progress(description: str) -> Iterator[Report]:
         yield report
 
 
+def remark(line: str) -> None:
+    """One line on standard error, about the run and not its result."""
+    if sys.stderr is not None and os.environ.get("SAGE_SCHUR_PROGRESS", "").strip().lower() != "off":
+        with suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
+
+
 class _Log:
     """Lines of progress. Those with a fraction alone come ever more rarely, so that a long run has few."""
 

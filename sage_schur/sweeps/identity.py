@@ -41,6 +41,14 @@ def _for_each_species(values: Any, name: str, species: int) -> list[int]:
     return numbers
 
 
+def _flavours(flavour: Any) -> list[str]:
+    """Without the group, which is slow to find, only the spaces and the order can be set aside."""
+    items = (
+        flavour if isinstance(flavour, list | tuple | set) and all(isinstance(x, str) for x in flavour) else [flavour]
+    )
+    return sorted({"".join(str(item).lower().split()) for item in items})
+
+
 def _charges(charge: Any, context: Context) -> list[list[Any]]:
     spelled = [
         [request.text, repr(context.read(request.source)), None if request.value is None else str(request.value)]
@@ -68,6 +76,7 @@ def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[st
         "weights": lambda weights: list(species_weights(weights, written.D, len(written.fermions))),
         "charge": lambda charge: _charges(charge, problem.context) or None,
         "spin": lambda J: str(half_integer(J, "the spin")),
+        "flavour": _flavours,
         "c_parity": lambda parity: choice(parity, "the parity under conjugation", ("even", "odd")),
         "irrep": lambda irrep: choice(irrep, "the irrep", IRREPS),
     }

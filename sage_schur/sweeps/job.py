@@ -13,6 +13,7 @@ from ..errors import SchurError
 from ..physics.blind_spots import find_blind_spots
 from ..physics.error_bars.convergence import Convergence, converge
 from ..physics.levels.spectrum import Spectrum, spectrum
+from ..space.engines import vectors_unseen
 from ..space.system import System, prepare
 from ..space.truncated import TruncatedOperator
 from .result import Point
@@ -46,7 +47,8 @@ class Job:
         return self.options | own | {"parameters": {**(self.options.get("parameters") or {}), **parameters}}
 
     def _system(self, options: Mapping[str, Any]) -> System:
-        return prepare(self.hamiltonian, options, list(self.observables.values()))
+        with vectors_unseen():
+            return prepare(self.hamiltonian, options, list(self.observables.values()))
 
     def solve(self, values: Values) -> Point:
         """It warns and raises as the solver does."""

@@ -178,8 +178,10 @@ def cutoff_limit(hamiltonian: Hamiltonian, options: Mapping[str, Any]) -> int | 
 
 def starting_system(hamiltonian: Hamiltonian, options: Mapping[str, Any], operators: Mapping[str, Any]) -> System:
     """The system at a cutoff that costs nothing, unless it has one of its own."""
-    has_own = isinstance(hamiltonian, System) or options.get("degrees") is not None
-    return prepare(hamiltonian, options if has_own else {**options, "cutoff": 0}, list(operators.values()))
+    if isinstance(hamiltonian, System) or options.get("degrees") is not None:
+        return prepare(hamiltonian, options, list(operators.values()))
+    system = prepare(hamiltonian, {**options, "cutoff": 0}, list(operators.values()))
+    return system.planned_for(min(MAX_BOXES, integer(options.get("cutoff", MAX_BOXES), "the cutoff")))
 
 
 def climb(

@@ -14,6 +14,7 @@ from ...cluster.run import current_run, in_basis_of, solving, step_name
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning, UnsupportedError
 from ...solvers.davidson import EIGENVALUE_ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues
+from ...space.engines import vectors_unseen
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, System, prepare
 from ...space.truncated import Sector
@@ -237,7 +238,8 @@ def bps(
     [(3, 2, 6.0)]
     """
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
-    system = prepare(hamiltonian, options)
+    with vectors_unseen():
+        system = prepare(hamiltonian, options)
     with solving("bps", system, {}, workers, scheduler, checkpoint):
         counts = _count_families(system)
     rows = [_row(sectors, [counts[s.family] for s in sectors]) for sectors in _by_labels(system).values()]
