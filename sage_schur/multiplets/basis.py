@@ -134,7 +134,7 @@ class MultipletBasis(MultipletPart, Basis):
         return MultipletBasis(request, self.group, self.uses_torus)
 
     def planned_for(self, cutoff: int) -> MultipletBasis:
-        """Only a flavour SU(2) has a choice. A higher cutoff than our own is judged where it has a few thousand states."""
+        """Only a flavour SU(2) has a choice. A higher cutoff is judged where it has a few thousand states."""
         if self.group.factors != ("A1",):
             return self
         if cutoff > self.request.cutoff:

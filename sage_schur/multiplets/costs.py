@@ -13,7 +13,7 @@ import numpy as np
 from ..basis.protocols import Cost
 from ..errors import TooLargeError
 from ..operators.algebra import Operator
-from ..request import Request
+from ..basis.request import Request
 from ..support.memory import memory_limit, size_text
 from .chain import Chain
 from .group import dimension_of

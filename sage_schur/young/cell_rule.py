@@ -27,7 +27,9 @@ def species_weights(weights: Integers | None, D: int, fermions: int) -> tuple[in
     if len(checked) == 1:
         checked *= D + fermions
     if len(checked) != D + fermions:
-        raise ParameterError(f"give one weight, or one for each boson ({D}) and fermion ({fermions}), not {len(checked)}")
+        raise ParameterError(
+            f"give one weight for each boson ({D}) and fermion ({fermions}), or one for all, not {len(checked)}"
+        )
     if 0 in checked[:D]:
         raise ParameterError("a boson's weight must be at least 1, or the cutoff would not bound its quanta")
     return checked
