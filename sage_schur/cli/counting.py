@@ -85,7 +85,8 @@ def count(arguments: Namespace) -> Report:
     require(arguments, "N")
     fermions = integer(arguments.fermions or 0, "the number of fermions")
     D = _bosons(arguments, fermions)
-    options = keywords(arguments, without=["D", "cutoff", "degrees", "weights"]) | {"fermions": fermions}
+    options = keywords(arguments, without=["D", "cutoff", "degrees", "weights"])
+    options["fermions"] = fermions
     columns: dict[str, Any] = {}
     if arguments.degrees is not None:
         levels, signed = _at_degrees(arguments, D, options)

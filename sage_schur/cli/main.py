@@ -59,7 +59,7 @@ def _run(arguments: Namespace) -> int:
         if picture is not None:
             files.callback(plot, report.result, picture, show=getattr(arguments, "show", None))
         if out_is_due:
-            files.callback(report.write, out)
+            files.callback(report.write, arguments.out)
         print(text, file=screen, flush=True)
     return 0 if report.succeeded else UNCONVERGED
 

@@ -171,7 +171,9 @@ def _in_time(arguments: Namespace) -> Report:
 def _in_frequency(arguments: Namespace) -> Report:
     if arguments.times is not None or arguments.imaginary:
         raise ParameterError("give either --times or --frequencies; --imaginary goes with --times")
-    result = api.spectral_function(expression(arguments), **{"width": 0.1} | keywords(arguments))
+    options = keywords(arguments)
+    options.setdefault("width", 0.1)
+    result = api.spectral_function(expression(arguments), **options)
     report = report_of(result, "frequencies width cutoff_weight converged", spectral=result.values)
     if result.errors is not None:
         report.data["errors"] = {"spectral": result.errors}

@@ -127,11 +127,13 @@ class _Roster:
         """At least one that is able."""
         deadline = time.monotonic() + self._patience
         demand = None
-        while not (able := self.able()):
+        able = self.able()
+        while not able:
             if time.monotonic() > deadline:
                 raise self._no_workers()
             demand = demand or self._client.submit(int, pure=False)  # an adaptive cluster starts workers for tasks
             time.sleep(_POLL_SECONDS)
+            able = self.able()
         return able
 
     def _no_workers(self) -> ClusterError:

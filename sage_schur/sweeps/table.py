@@ -78,6 +78,7 @@ class SweepTable:
         self._energy_columns = [f"E{j}" for j in range(k)]
         self._pace = Pace(_SAVING)
         self._unsaved: list[Point] = []
+        self._stamp_when_read: tuple[int, ...] | None = None
 
     def open(self) -> None:
         """Read the file, if there is one. One of another job, or one that cannot be written, is refused."""
@@ -201,7 +202,7 @@ class SweepTable:
 
     def _checksum(self, point: Point, job: str) -> str:
         values = [float(point.parameters[name]) for name in sorted(self._varied)]
-        facts = [job, values, point.energies, point.dimension, point.frequency, point.status]
+        facts: list[Any] = [job, values, point.energies, point.dimension, point.frequency, point.status]
         if job != self._identity.first_digest:
             facts.append(sorted(_level_cells(point).items()))
         if point.flavours:
@@ -293,7 +294,7 @@ def _level_cells(point: Point) -> dict[str, float]:
         "charges": point.charges,
         "cutoff_weight": {"": point.cutoff_weight or []},
     }
-    cells = {}
+    cells: dict[str, float] = {}
     for kind, named in quantities.items():
         for name, values in named.items():
             heading = _LEVEL_COLUMNS[kind].format(name)
