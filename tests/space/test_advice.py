@@ -78,7 +78,7 @@ def test_the_matrix_of_a_constrained_space_says_how_to_get_the_physical_levels(o
     ids=str,
 )
 def test_a_cutoff_that_would_fit_does_and_is_about_the_highest(hamiltonian, options):
-    options = options | {"max_memory": "2GB"}
+    options = options | {"max_memory": "2GB", "engine": "lattice"}
     with pytest.raises(ss.TooLargeError) as refusal:
         ss.System(hamiltonian, **options)
     offer = re.search(r"cutoff (\d+) would fit", str(refusal.value))
