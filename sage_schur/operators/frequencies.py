@@ -18,9 +18,12 @@ from .scalars import ONE, Scalar
 Powers = tuple[int, ...]
 
 _MAX_SWEEPS = 400
+_SETTLED_CHANGE = 4e-15  # of a frequency in one sweep
+_EQUAL_FREQUENCIES = 1e-11  # relative
 
 
 def exact_frequency(value: Any) -> Fraction:
+    """A frequency as the user gave it, checked."""
     real(value, "the frequency", positive=True)
     return rational(value, "the frequency")
 
@@ -91,9 +94,9 @@ def _descend(energy: Mapping[Powers, float], start: Sequence[float]) -> list[flo
                 section[powers[j]] += value * math.prod(omegas[k] ** n for k, n in enumerate(powers) if n and k != j)
             omegas[j] = _minimum(section) or omegas[j]
         change = max(abs(new / old - 1) for new, old in zip(omegas, before))
-        if change < 4e-15:
+        if change < _SETTLED_CHANGE:
             break
-    return omegas if change < 1e-11 else None
+    return omegas if change < _EQUAL_FREQUENCIES else None
 
 
 def best_frequencies(operator: Operator, N: int, classes: Sequence[Sequence[int]]) -> tuple[Fraction, ...]:
@@ -107,9 +110,8 @@ def best_frequencies(operator: Operator, N: int, classes: Sequence[Sequence[int]
     (Fraction(2, 1), Fraction(1, 3), Fraction(2, 1))
     """
     class_of = {boson: j for j, bosons in enumerate(classes) for boson in bosons}
-    if sorted(boson for bosons in classes for boson in bosons) != list(
-        range(max(len(class_of), boson_count(operator)))
-    ):
+    listed = sorted(boson for bosons in classes for boson in bosons)
+    if listed != list(range(max(len(class_of), boson_count(operator)))):
         raise ValueError("the classes must hold each boson once")
     common = best_frequency(operator, N)
     try:
@@ -120,5 +122,6 @@ def best_frequencies(operator: Operator, N: int, classes: Sequence[Sequence[int]
     if omegas is None:
         return (common,) * len(class_of)
     # Frequencies that agree but for rounding are made equal, so that no symmetry is broken by it.
-    exact = [_rounded(next(first for first in omegas if abs(first / omega - 1) < 1e-11)) for omega in omegas]
+    firsts = [next(first for first in omegas if abs(first / omega - 1) < _EQUAL_FREQUENCIES) for omega in omegas]
+    exact = [_rounded(omega) for omega in firsts]
     return tuple(exact[class_of[boson]] for boson in range(len(class_of)))

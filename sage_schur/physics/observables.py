@@ -13,14 +13,14 @@ from ..space.truncated import TruncatedOperator
 from ..support.numbers import Array
 from .scale import operator_unit, zero_within
 
-ROUNDING = 1e-13  # of the terms that add up to an expectation value
+_MEAN_ROUNDING = 1e-13  # of the terms that add up to an expectation value
 _MOST_STATE_ERROR = 1e-7  # beyond this, values are left as they come
 
 
 def accuracy_of_means(observable: TruncatedOperator, lengths: Array | float, state_error: Array | float) -> Array:
     """The error of ⟨ψ|O|ψ⟩, where `lengths` is ‖Oψ‖ and ψ is off by `state_error`."""
     size = np.maximum(lengths, operator_unit(observable.operator, observable.space))
-    return ROUNDING * size + 2 * np.minimum(state_error, _MOST_STATE_ERROR) * lengths
+    return _MEAN_ROUNDING * size + 2 * np.minimum(state_error, _MOST_STATE_ERROR) * lengths
 
 
 def on_levels(observable: TruncatedOperator, vectors: Array, groups: list[list[int]], errors: Array) -> Array:
@@ -29,7 +29,8 @@ def on_levels(observable: TruncatedOperator, vectors: Array, groups: list[list[i
     accuracy = accuracy_of_means(observable, np.linalg.norm(images, axis=0), errors)
     values = np.zeros(vectors.shape[1], float if observable.is_hermitian else complex)
     for group in groups:
-        block, noise = vectors[:, group].conj().T @ images[:, group], accuracy[group].max()
+        block = vectors[:, group].conj().T @ images[:, group]
+        noise = accuracy[group].max()
         if observable.is_hermitian:
             values[group] = zero_within(dense_eigenvalues(block), noise)
             continue

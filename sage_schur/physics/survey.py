@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..operators.classical import (
     ClassicalEnergy,
     bosons_in,
     constant_and_scale,
+    dagger,
     fermions_in,
     idle_directions,
     plainly_unbounded,
@@ -141,7 +142,7 @@ class Survey:
 
     @cached_property
     def constraints(self) -> Constraints:
-        """Gauss's law, and the charges that the selection fixes."""
+        """Gauss's law, and the charges, the spin and the flavour that the selection fixes."""
         selection = self.request.selection
         to_circular = np.eye(self.D, dtype=complex)
         for plane in self.request.matrices.planes:
@@ -155,6 +156,10 @@ class Survey:
             rotation = np.zeros((self.D, self.D), complex)
             rotation[I, J] = 1j
             charges.append(rotation - rotation.T)
+        if selection.flavour is not None and selection.flavour.members is not None:
+            for raising in chain.from_iterable(selection.flavour.group.raising):
+                e = raising[: self.D, : self.D]
+                charges += [e + dagger(e), 1j * (e - dagger(e)), e @ dagger(e) - dagger(e) @ e]
         return Constraints(np.array(charges, complex).reshape(len(charges), self.D, self.D))
 
     @cached_property

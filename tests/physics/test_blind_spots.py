@@ -108,6 +108,7 @@ def test_what_the_basis_cannot_see_is_found(H, options, words):
         ("yang-mills - 0.05*L12^2", SU2 | {"spin": 0}),
         ("yang-mills - 3*L12", SU2 | {"charge": "L12=2"}),
         ("yang-mills - 0.9*L12", SU2),
+        ("yang-mills - 0.05*casimir", SU2 | {"D": 3, "flavour": "singlet"}),
         (f"G = [X,P]; {FREE} + tr(G*G)/10", {"N": 2}),
         (f"G = [X,P]; {FREE} - tr(G*G)/10", {"N": 2}),
         (FAR_WELL, {"N": 1, "cutoff": 150}),
@@ -144,10 +145,10 @@ def test_the_cutoff_that_is_advised_finds_the_far_level():
     assert_close(ss.spectrum(FAR_WELL, 1, N=1, cutoff=cutoff).energies, exact, 1e-3)
 
 
-@pytest.mark.parametrize("group, coupling, exact", [("U", 8.5, 0), ("SU", 7.5, 0)])
+@pytest.mark.parametrize("group, coupling, exact", [("U", 3.5, 0), ("SU", 2.5, 0)])
 def test_converge_goes_on_until_the_fermions_are_filled(group, coupling, exact):
-    """Only the full sea, of n = 9 or 8 fermions, is below the vacuum. It has n/2 + n (coupling − n)."""
-    result = ss.converge(f"{ONE} {FREE} + {coupling}*F - F^2", 1, N=3, group=group)
+    """Only the full sea, of n = 4 or 3 fermions, is below the vacuum. It has n/2 + n (coupling − n)."""
+    result = ss.converge(f"{ONE} {FREE} + {coupling}*F - F^2", 1, N=2, group=group, weights=(1, 2))
     assert result.converged and abs(result.energies[0] - exact) < 1e-9 and not result.blind_spots
     assert not (result.history - exact > result.error_history + 1e-9).any()
 

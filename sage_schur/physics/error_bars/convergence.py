@@ -205,7 +205,7 @@ def climb(
         most = max(top, 0)
         system = system.changed(cutoff=most)
     most = min(most, MAX_BOXES)
-    _require_room_for_levels(system, k, most)
+    _require_room_for_levels(system, k, None if limit is None and top is None else most)
     is_unbounded = any(spot.kind == "unbounded" for spot in blind_spots(system, np.zeros(1)))
 
     with warnings.catch_warnings(), progress("raising the cutoff") as report:
@@ -245,13 +245,13 @@ def climb(
     return _result(history, last, k, reason, tolerance)
 
 
-def _require_room_for_levels(system: System, k: int, most: int) -> None:
-    """Refuse at once a number of levels that would run out of memory on the way."""
+def _require_room_for_levels(system: System, k: int, last_cutoff: int | None) -> None:
+    """Refuse at once a number of levels that would run out of memory on the way. A last cutoff may hold fewer."""
     max_memory = system.space.max_memory
-    if _LEVEL_PAIR_BYTES * float(k) ** 2 > memory_limit(max_memory):
+    if last_cutoff is not None and _LEVEL_PAIR_BYTES * float(k) ** 2 > memory_limit(max_memory):
         with suppress(TooLargeError):
-            k = min(k, system.changed(cutoff=most).space.dimension)
-        require_memory(_LEVEL_PAIR_BYTES * float(k) ** 2, f"finding {k:,} levels", "lower k", max_memory)
+            k = min(k, system.changed(cutoff=last_cutoff).space.dimension)
+    require_memory(_LEVEL_PAIR_BYTES * float(k) ** 2, f"finding {k:,} levels", "lower k", max_memory)
 
 
 def _growing_systems(system: System, most: int, gives_up_early: bool) -> Iterator[System]:
