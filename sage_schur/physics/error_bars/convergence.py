@@ -291,7 +291,7 @@ def _reason_to_stop(last: Spectrum, bars: Bars, k: int, tolerance: float) -> str
 def _is_unreachable(history: CutoffHistory, step: System, k: int, tolerance: float, most: int) -> bool:
     """Whether going on to the default limit, `most`, would only be a long wait with no bar to come."""
     bars = history.bars[step.space.cutoff]
-    spots = bars.harmful(k)
+    spots = [spot for spot in bars.harmful(k) if spot.kind != "unbounded"]  # that has its own, low limit
     if any(spot.kind == "open" for spot in spots) and step.space.size > _OPEN_SIZE:
         return True
     if bars.settled[:k].max() > tolerance:
