@@ -23,8 +23,9 @@ from .indices import (
 )
 from .statements import EXAMPLES, KEYWORDS
 from .syntax import Program, Statement, Tree
-from .tokens import DERIVATIVE, error_at, located
+from .tokens import DERIVATIVE, as_typed, error_at, located
 
+_WIDE_SPACE = re.compile(r"\\q?quad|\\hfill|\t| {3}")
 _NEAR = 8  # factors, on each side of a line break
 _LOOKS_LIKE_A_MATRIX = re.compile(r"(?:[B-MO-ZΠΦΨΘφψχθ]|P_.+|(?i:[xpa]|ad)(?=\d)|[xp])(?:bar)?(?:\d+|_.+)?")
 _SPINORS = (
@@ -113,7 +114,8 @@ def true_cause(program: Program, tree: Tree, name: str, is_used_as_matrix: bool)
         return f"{name} {DERIVATIVE}"
     if greek_spelling(stem) in ("γ", "Γ") and name != stem and _has_spinors(program):
         return _SPINORS
-    if is_momentum_name(name) or (is_used_as_matrix and looks_like_a_matrix(name)):
+    is_momentum = is_momentum_name(name) or (greek_spelling(stem) == "Π" and name != stem)
+    if is_momentum or (is_used_as_matrix and looks_like_a_matrix(name)):
         return f"{name} is no matrix: {matrix_advice(program, name)}"
     return None
 
@@ -124,6 +126,9 @@ def possible_cause(program: Program, tree: Tree, name: str) -> str | None:
         return f"if {name} is a function, define it first, as in {name}(X) = X^4;"
     if re.fullmatch(r"(?i:[xpa]|ad)\d+|[xpYZW]|[ΠΦψ].*", greek_spelling(name)):
         return f"if it is a matrix: {matrix_advice(program, name)}"
+    product = re.fullmatch(r"([a-z]+)((?:Ad|[XPA])\d*)", name)
+    if product:
+        return f"if it is a product, write {product[1]}*{product[2]}"
     if name[0].isupper():
         return "the letters are X, P, A and Ad, and the imaginary unit is i"
     return None
@@ -231,7 +236,7 @@ def _in_power(program: Program, tree: Tree, bare_letters: int) -> Iterator[_Slip
     if not program.is_latex:
         if content.kind == "bracket" and content.data < 0:
             yield _Slip("trace", base.start, message)
-    elif any(part.kind in ("add", "bracket") or upper_name(part) for part in content.walk()):
+    elif any(part.kind in ("add", "conjugated", "bracket") or upper_name(part) for part in content.walk()):
         message = message.replace("is read as a power of the trace", "is ambiguous")
         yield _Slip("trace", base.start, message, is_refused=True)
     elif content.kind != "power" and not program.text.startswith(r"\operatorname{tr}\left(", base.start):
@@ -253,8 +258,9 @@ def _in_product(program: Program, tree: Tree, is_definition: bool, bound: set[st
         if joint.symbol:
             continue
         group = factor.parts[0] if factor.kind == "power" else factor
-        if group.kind == "group" and not group.ungrouped().parts and _is_in_round_or_square(program, group):
-            yield from _in_brackets(program, before, group, bound, group is tree.parts[-1])
+        if group.kind == "group" and not group.ungrouped().parts and is_in_round_or_square(program, group):
+            yield from _in_brackets(program, tree, j, bound)
+        yield from _set_apart(program, tree, j)
         is_after_bracket = text[before.end - 1] in (")]" if program.is_latex else ")]}") and before.kind != "power"
         if re.search(r"[\n\r]|\\\\", text[joint.start : joint.end]):
             yield from _in_line_break(program, tree, j, is_definition)
@@ -263,7 +269,8 @@ def _in_product(program: Program, tree: Tree, is_definition: bool, bound: set[st
             yield _Slip("number", factor.start, message.format(factor.data))
 
 
-def _is_in_round_or_square(program: Program, group: Tree) -> bool:
+def is_in_round_or_square(program: Program, group: Tree) -> bool:
+    """Whether a factor ends with such a bracket, be that inside braces."""
     return program.text[group.start : group.end].rstrip("} ").endswith((")", "]"))
 
 
@@ -291,16 +298,34 @@ def _in_line_break(program: Program, product: Tree, j: int, is_definition: bool)
     yield _Slip("lines", product.parts[j].start, message, is_refused=is_definition and not program.is_latex)
 
 
-def _in_brackets(program: Program, before: Tree, group: Tree, bound: set[str], is_last: bool) -> Iterator[_Slip]:
-    """One symbol in brackets, with no * before it: an index as in X(1), or the number of an equation."""
+def _set_apart(program: Program, product: Tree, j: int) -> Iterator[_Slip]:
+    """A number at either end, with a wide space before factor j that sets it apart, likely numbers the equation."""
+    gap = program.text[product.data[j].start : product.data[j].end]
+    if not _WIDE_SPACE.search(gap):
+        return
+    first = product.parts[0]
+    labels = [first] if j == 1 and is_in_round_or_square(program, first) else []
+    labels += [product.parts[j]] if j == len(product.parts) - 1 else []
+    for label in labels:
+        typed = as_typed(program.text, label.start, label.end)
+        if re.fullmatch(r"[\s\d.(){}\[\]-]{1,20}", re.sub(r"\\(?:left|right|text[a-z]*|mathrm|rm)", "", typed)):
+            message = f"{typed} is read as a factor; join it with *, or remove an equation's number"
+            yield _Slip("label", label.start, message, is_refused="\\" in gap)
+
+
+def _in_brackets(program: Program, product: Tree, j: int, bound: set[str]) -> Iterator[_Slip]:
+    """Factor j is one symbol in brackets, with no * before it: an index as in X(1), or the number of an equation."""
+    before, factor = product.parts[j - 1 : j + 1]
+    group = factor.parts[0] if factor.kind == "power" else factor
     content = group.ungrouped()
     typed = f"({content.data}) is read as a factor"
     if _is_bare(before) and (content.kind == "number" or content.data in bound):
         message = f"{typed}; write an index as {before.data}_{content.data}"
         yield _Slip("call", group.start, message, is_refused=program.is_extended)
-    elif content.kind == "number" and is_last:
+    elif content.kind == "number" and group is product.parts[-1]:
         message = f"{typed}; write * before it, or remove an equation's number"
-        yield _Slip("label", group.start, message, is_refused=program.is_extended)
+        is_after_divisor = product.data[j - 1].symbol == "/"
+        yield _Slip("label", group.start, message, is_refused=program.is_extended or is_after_divisor)
 
 
 def _in_sum(tree: Tree, bound: set[str]) -> Iterator[_Slip]:

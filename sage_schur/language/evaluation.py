@@ -16,7 +16,7 @@ from ..operators.names import greek_spelling
 from ..operators.scalars import IMAGINARY, ONE, RANK, Scalar
 from ..operators.terms import MAX_LETTERS, MAX_MATRICES
 from ..support.numbers import rational
-from .advice import is_momentum_name, looks_like_a_matrix, matrix_advice, missing_sum, true_cause
+from .advice import is_in_round_or_square, is_momentum_name, looks_like_a_matrix, matrix_advice, missing_sum, true_cause
 from .commands import POLYNOMIAL
 from .grammar import TENSORS
 from .indices import (
@@ -560,7 +560,7 @@ class Evaluation:
     def check_call(self, name: Tree, factor: Tree) -> None:
         """V(X), where V is defined with no arguments. Z(Z†Z − 1) is a product, and passes."""
         group = factor.parts[0] if factor.kind in ("power", "adjoint") else factor
-        if name.kind != "name" or group.kind != "group" or self.program.text[group.end - 1] not in ")]":
+        if name.kind != "name" or group.kind != "group" or not is_in_round_or_square(self.program, group):
             return
         definition = self.scope.definition(name.data) or self.scope.from_models(name.data)
         if definition is None or greek_spelling(name.data) in self.arguments:

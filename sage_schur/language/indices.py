@@ -180,7 +180,7 @@ def with_sums(program: Program) -> str | None:
         """Put in the sums of this tree, and count the indices that stay open."""
         if tree.kind == "sum":
             bound |= {index.name for index in tree.data.indices}
-        holds_terms = tree.kind in ("add", "group", "sum") or (tree.kind == "trace" and tree.data)
+        holds_terms = tree.kind in ("add", "group", "sum", "call") or (tree.kind == "trace" and tree.data)
         counts = _occurrences(tree, [close(part, holds_terms, bound) for part in tree.parts], families)
         repeated = sorted(index for index, n in counts.items() if n > 1 and index not in bound)
         if is_term and repeated:

@@ -44,13 +44,14 @@ _CURES = dict.fromkeys("∂∇", f", which {DERIVATIVE}") | {"‖": f", which {N
 _CURES |= dict.fromkeys("'′’", "; write an adjoint as † or dag( ), and a derivative out as a polynomial")
 _CURES |= dict.fromkeys("⟨⟩", "; give the operator alone, with no ⟨ ⟩")
 
-_LABEL = r"(?:[A-Z]+\.)?\d+(?:\.\d+)*[a-z]?'?"
+_LABEL = r"(?:[Ee]q\.?[ ~]?)?(?:[A-Z]+\.|[BCES])?\d+(?:\.\d+)*[a-z]?'?"
 _WIDE_SPACE = r"\\(?:q?quad|hfill|l?eqno|hspace\*?\{[^{}]*\})|(?:\\[;, ]|[~&]){2}"
 _TEXT = r"\\(?:text[a-z]*|mathrm|[mh]box)\s*\{\s*|\{\\rm\s*"
 _EQUATION_NUMBER = re.compile(
     rf"""(?P<number>(?:{_TEXT})\({_LABEL}\)\s*\}}
         |\((?:{_TEXT}){_LABEL}\s*\}}\)
-        |(?:{_WIDE_SPACE}|(?<!\\),|(?<![\d.])(?<!\\right)\.)(?:\s|\\[;, ]){{0,200}}\(\s*{_LABEL}\s*\))
+        |(?:{_WIDE_SPACE}|(?<!\\),|(?<![\d.])(?<!\\right)\.)
+            (?:\s|\\[;, ]){{0,200}}(?:\\left)?\(\s*{_LABEL}\s*(?:\\right)?\))
     (?=(?:[ \t.,]|\\[;, ]){{0,200}}(?:\Z|[;$\n\r%\#]|\\\\|\\\]|\\(?:end|label|nonumber)\b))""",
     re.VERBOSE,
 )

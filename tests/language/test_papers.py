@@ -86,7 +86,7 @@ def test_the_spellings_of_the_hermitian_conjugate(end):
     "label",
     [
         *[r"\quad\text{(3)}", r"\qquad (2.1)", r"\,, \quad (A.3b)", r"\eqno(3)", r"\text{(3)}", ". (3.1.2)", ", (12)"],
-        *[r"\hspace{1cm}(3) \\", r"\quad(\mathrm{3}).", r"\;\;(3)$$", r"\tag{3}"],
+        *[r"\hspace{1cm}(3) \\", r"\quad(\mathrm{3}).", r"\;\;(3)$$", r"\tag{3}", r"\quad\left(B3\right)"],
     ],
 )
 def test_the_number_of_an_equation_is_no_factor(label):
