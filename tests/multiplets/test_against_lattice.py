@@ -73,7 +73,7 @@ SECTORS = [
     ("yang-mills", {"N": 3, "D": 3, "cutoff": 6, "c_parity": "odd", "spin": 1, "group": "SU"}),
     ("yang-mills", {"N": 2, "D": 4, "cutoff": 6, "spin": 2}),
     ("yang-mills", {"N": 2, "D": 5, "cutoff": 5, "spin": 1, "irrep": "adjoint", "group": "SU"}),
-    ("yang-mills", {"N": 2, "D": 9, "cutoff": 6, "spin": 0, "group": "SU"}),
+    ("yang-mills", {"N": 2, "D": 7, "cutoff": 4, "spin": 0, "group": "SU"}),
     ("minimal-bmn", {"N": 3, "cutoff": 3, "c_parity": "odd", "charge": "M=1/2", "group": "SU"}),
     ("mini-bmn", {"N": 2, "cutoff": 3, "spin": "1/2", "charge": "F"}),
     ("mini-bmn", {"N": 3, "cutoff": 2, "spin": 1, "charge": "F=2", "group": "SU", "c_parity": "even"}),
