@@ -141,7 +141,7 @@ class MultipletBasis(MultipletPart, Basis):
             totals = itertools.accumulate(self.sizes_by_level(cutoff))
             cutoff = len(list(itertools.takewhile(lambda total: total < _PLANNED_STATES, totals))) - 1
         towers = towers_of(replace(self.request, cutoff=max(cutoff, self.request.cutoff)), self.space, False)
-        return MultipletBasis(self.request, self.group, prefers_torus(list(towers)))
+        return MultipletBasis(self.request, self.group, prefers_torus(towers))
 
     @cached_property
     def space(self) -> FockSpace:
@@ -150,7 +150,7 @@ class MultipletBasis(MultipletPart, Basis):
     @cached_property
     def all_towers(self) -> list[Tower]:
         """Those that have states. Counting them builds nothing."""
-        return list(towers_of(self.request, self.space, self.uses_torus))
+        return towers_of(self.request, self.space, self.uses_torus)
 
     @property
     def colour(self) -> Irrep | None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ..basis.request import Request
 from ..errors import TooLargeError
 from ..flavour import Flavour, Irrep, spin_irrep
 from ..recoupling.gauge import gauge_algebra
-from ..support.memory import memory_limit
+from ..support.memory import memory_limit, size_text
 from ..support.numbers import Array
 from ..young.cell_rule import CellRule
 from .families import FockSpace
@@ -21,6 +23,10 @@ from .towers import Tower
 
 _MOST_IRREPS = 20_000
 _LEAST_BYTES_PER_STATE = 100
+_LEAST_BYTES_PER_BLOCK = 1000
+_QUICKLY_COUNTED = 10**10  # states of the whole Fock space
+_ENOUGH_BYTES_TO_CONTINUE = 1e5
+_SAFETY = 2
 
 
 def family_weights(group: Flavour, matrices: Matrices) -> Array:
@@ -39,8 +45,42 @@ def colour_of(matrices: Matrices) -> Irrep | None:
     return algebra.ideals[0].irrep if algebra.factors else None
 
 
-def towers_of(request: Request, space: FockSpace, uses_torus: bool) -> Iterator[Tower]:
+def towers_of(request: Request, space: FockSpace, uses_torus: bool) -> list[Tower]:
     """Those that have states, each in the cells where it has some."""
+    _require_countable(request, space)
+    return list(_towers(request, space, uses_torus))
+
+
+def _require_countable(request: Request, space: FockSpace) -> None:
+    """Counting far too many states would itself take long. So count at lower cutoffs, and continue that as a power.
+
+    The true power only grows with the cutoff, as long as there are bosons to excite.
+    """
+    oscillators = sum(space.group.dimension(family.creators.irrep) for family in space.families)
+    if not request.matrices.D or math.comb(oscillators + request.most_quanta, oscillators) < _QUICKLY_COUNTED:
+        return
+    limit = memory_limit(request.max_memory)
+    step = 2 * request.matrices.heaviest_weight
+    counted: list[tuple[int, float]] = []
+    cutoff = step
+    while cutoff < 0.85 * request.cutoff:
+        towers = list(_towers(replace(request, cutoff=cutoff), space, False))
+        blocks = sum(tower.counted.chain.block_counts.sum() for tower in towers)
+        states = sum(tower.counts.sum() for tower in towers)
+        counted.append((cutoff, float(_LEAST_BYTES_PER_BLOCK * blocks + _LEAST_BYTES_PER_STATE * states)))
+        if len(counted) > 1 and counted[-2][1] > _ENOUGH_BYTES_TO_CONTINUE:
+            (lower, before), (_, size) = counted[-2:]
+            power = math.log(size / before) / math.log(cutoff / lower)
+            needed = size * (request.cutoff / cutoff) ** min(power, 30)
+            if needed > _SAFETY * limit and request.is_truncated:
+                raise TooLargeError(
+                    f"cutoff {request.cutoff} needs over {size_text(needed / _SAFETY)} as multiplets, but "
+                    f"{size_text(limit)} is allowed; lower the cutoff, or raise --max-memory"
+                )
+        cutoff += step * (1 + cutoff // (3 * step))
+
+
+def _towers(request: Request, space: FockSpace, uses_torus: bool) -> Iterator[Tower]:
     colour = colour_of(request.matrices)
     if colour is None:
         return
