@@ -87,7 +87,7 @@ def test_a_split_solve_survives_a_death_and_leaves_the_tables_to_the_workers(sch
         patch.setattr(split.SplitAction, "__matmul__", counting)
         patch.setattr("sage_schur.lattice.action.build_schedule", chores.forbidden)
         found = ss.spectrum(system, 2, observe="tr(X1^2)", scheduler=scheduler)
-    assert len(products) > 20 and not any(isinstance(P, split.SplitAction) for P in system.sectors[0].penalties)
+    assert len(products) > 20 and not any(map(split.is_split, system.sectors[0].part.penalties))
     assert_close(found.energies, expected.energies, 1e-12)
     assert_close(found.expectation["tr(X1^2)"], expected.expectation["tr(X1^2)"], 1e-8)
 

@@ -37,6 +37,7 @@ CHANGES = {
     "spin": [0, 2],
     "c_parity": ["even", "odd"],
     "irrep": ["adjoint"],
+    "flavour": ["singlet", "all", "2", ["2", "4"]],
 }
 
 
