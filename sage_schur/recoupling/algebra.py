@@ -158,6 +158,6 @@ def simple_algebra(series: str, rank: int) -> SimpleAlgebra:
         raise ParameterError(f"there is no simple Lie algebra {series}{rank}")
     if rank > _LARGEST_RANK:
         raise TooLargeError(
-            f"a simple factor may have rank {_LARGEST_RANK} at most, not {rank}; use the lattice engine"
+            f"{series}{rank} is past the largest rank, {_LARGEST_RANK}; use the lattice engine"
         )
     return _only_instance(series, rank)

@@ -197,7 +197,7 @@ def _simple_lowering(irrep: Irrep) -> list[Blocks]:
         gram = np.zeros((total, total))
         for i, u, rows in spanning:
             np.fill_diagonal(gram[rows, rows], irrep.weights[u, i])
-            for j, v, columns in spanning:
+            for j, _, columns in spanning:
                 common = above[u][j]
                 if common >= 0:
                     gram[rows, columns] += f[j][common] @ f[i][common].T

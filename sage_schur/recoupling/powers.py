@@ -1,29 +1,39 @@
 """The irreps in the symmetric and exterior powers of one irrep V of a product of simple algebras.
 
 Newton's identity gives each power from those before it, n Sⁿ = Σ_k ψᵏ(V) Sⁿ⁻ᵏ, with the sign (−1)^(k−1) for exterior
-powers. ψᵏ(V) has k times the weights of V, and multiplies an irrep by Racah and Speiser's rule.
+powers. ψᵏ(V) has k times the weights of V. It multiplies by Racah and Speiser's rule, in one factor after another.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import TooLargeError
 from ..support.cache import cached_arrays
-from ..support.numbers import Array, integer
+from ..support.numbers import Array, integer, starts
+from ..support.parallel import leaf_kernel
 from ..support.rows import index_rows
 from .roots import Labels, RootSystem, character, to_dominant
 
-_MOST_TERMS = 1e9  # of a weight added to an irrep, in all powers together. That is about a minute
-_MOST_IRREPS = 3e6  # in all powers together
-_TERMS_WORTH_STORING = 3e6  # in one power
-_TERMS_PER_STEP = 50_000
+_MOST_IRREPS = 5e6  # in all powers together. Their dictionaries take about a gigabyte
+_MOST_ENTRIES = 1e8  # in the tables of all powers together
+_MOST_WORK = 5e10  # in additions, which is about a minute
+_WORK_WORTH_STORING = 3e8  # of one power
+_WORK_PER_REFLECTION = 100
 
-Power = dict[str, Array]  # "tops" has the highest weight + ρ of each irrep, and "copies" its multiplicity
+Factor = tuple[RootSystem, Labels]
+
+
+class _Power(NamedTuple):
+    """`copies[i, j, …]` of the product of the irreps whose highest weights + ρ are `tops[0][i]`, `tops[1][j]`, …."""
+
+    tops: list[Array]
+    copies: Array
 
 
 def power_characters(
@@ -38,81 +48,109 @@ def power_characters(
     most = integer(most, "the number of quanta", most=100_000)
     factors = [(algebra, algebra.checked(a)) for algebra, a in zip(algebras, irrep, strict=True)]
     charged = [(algebra, a) for algebra, a in factors if any(a)]
-    last = min(most, math.prod(algebra.dimension(a) for algebra, a in charged)) if fermionic else most
+    dimension = math.prod(algebra.dimension(a) for algebra, a in charged)
+    last = min(most, dimension) if fermionic else most
     if not charged:
         return [{tuple(a for _, a in factors): 1} if n <= last else {} for n in range(most + 1)]
 
-    characters = []
-    for power in _powers(charged, fermionic, last):
-        columns = iter((power["tops"] - 1).T.tolist())
-        count = len(power["copies"])
-        labels = [zip(*(next(columns) for _ in a)) if any(a) else [a] * count for _, a in factors]
-        characters.append(dict(zip(zip(*labels), power["copies"].tolist())))
-    return characters + [{} for _ in range(most - last)]
+    computed = min(last, dimension // 2) if fermionic else last
+    powers = _powers(charged, fermionic, computed)
+    for n in range(computed + 1, last + 1):  # holes are the duals of fermions
+        tops, copies = powers[dimension - n]
+        powers.append(_Power([own[:, algebra.dual_nodes] for own, (algebra, _) in zip(tops, charged)], copies))
+    return [_listed(power, factors) for power in powers] + [{} for _ in range(most - last)]
 
 
-def _powers(factors: list[tuple[RootSystem, Labels]], fermionic: bool, most: int) -> list[Power]:
-    weights, sizes, cartan = _product_character(factors)
-    dimension = int(sizes.sum())
+def _listed(power: _Power, factors: list[Factor]) -> dict[tuple[Labels, ...], int]:
+    places = np.nonzero(power.copies)
+    columns = []
+    for tops, own in zip(power.tops, places):
+        labels = [tuple(top) for top in (tops - 1).tolist()]
+        columns.append([labels[j] for j in own.tolist()])
+    for g, (_, a) in enumerate(factors):
+        if not any(a):
+            columns.insert(g, [a] * len(places[0]))
+    return dict(zip(zip(*columns), power.copies[places].tolist()))
+
+
+def _powers(factors: list[Factor], fermionic: bool, most: int) -> list[_Power]:
+    dimension = math.prod(algebra.dimension(a) for algebra, a in factors)
     name = [(algebra.name, a) for algebra, a in factors]
-    powers = [{"tops": np.ones((1, len(cartan)), np.int64), "copies": np.ones(1, np.int64)}]
-    counts = [1]
-    all_copies = 1.0
+    weights = np.array([len(character(*factor)[1]) for factor in factors])
+    rank = sum(algebra.rank for algebra, _ in factors)
+    foreseen = min(most, dimension // 4) if fermionic else most  # beyond that the exterior powers grow ever slower
+
+    powers = [_Power([np.ones((1, len(a)), np.int64) for _, a in factors], np.ones((1,) * len(factors), np.int64))]
+    irreps, entries, work = [], [], [0.0]
+    all_copies = 0.0
     for n in range(1, most + 1):
-        # The exterior powers stop growing, so only their first quarter can be foreseen.
-        _require_few(counts, min(most, dimension // 4) if fermionic else most, len(weights), len(cartan))
-        if all_copies * dimension >= 2**63:
+        copies = powers[-1].copies
+        irreps.append(float(np.count_nonzero(copies)))
+        entries.append(float(copies.size))
+        work.append(work[-1] + weights.sum() * copies.size + _WORK_PER_REFLECTION * weights @ copies.shape)
+        forecasts = [_forecast(sizes, foreseen, rank + 1) for sizes in (irreps, entries, work)]
+        if np.greater(forecasts, [_MOST_IRREPS, _MOST_ENTRIES, _MOST_WORK]).any():
+            raise TooLargeError(f"{most} quanta of one family form too many irreps to list; lower the cutoff")
+        all_copies += copies.sum(dtype=float)
+        if all_copies * dimension >= 2**62:  # it bounds every partial sum
             raise TooLargeError(f"{n} quanta of one family have too many states to count; lower the cutoff")
-        compute = partial(_next_power, powers, weights, sizes, cartan, fermionic)
-        is_slow = sum(counts) * len(weights) > _TERMS_WORTH_STORING
-        powers.append(cached_arrays("power", (name, fermionic, n), compute) if is_slow else compute())
-        counts.append(len(powers[-1]["copies"]))
-        all_copies += powers[-1]["copies"].sum(dtype=float)
+
+        compute = partial(_next_power, powers, factors, fermionic)
+        arrays = cached_arrays("power", (name, fermionic, n), compute) if work[-1] > _WORK_WORTH_STORING else compute()
+        powers.append(_Power([arrays[f"tops{g}"] for g in range(len(factors))], arrays["copies"]))
     return powers
 
 
-def _product_character(factors: list[tuple[RootSystem, Labels]]) -> tuple[Array, Array, Array]:
-    """The weights and their multiplicities, and the Cartan matrix of the product."""
-    weights = np.zeros((1, 0), np.int64)
-    sizes = np.ones(1, np.int64)
-    cartan = np.zeros((0, 0), np.int64)
-    for algebra, a in factors:
-        own_weights, own_sizes = character(algebra, a)
-        weights = np.hstack([np.repeat(weights, len(own_sizes), axis=0), np.tile(own_weights, (len(sizes), 1))])
-        sizes = np.outer(sizes, own_sizes).ravel()
-        cartan = np.pad(cartan, (0, algebra.rank))
-        cartan[-algebra.rank :, -algebra.rank :] = algebra.cartan
-    return weights, sizes, cartan
+def _forecast(sizes: list[float], last: int, steepest: int) -> float:
+    """The sum of a sequence up to `last`, if it goes on growing as the power of n that it has shown so far."""
+    n = len(sizes) - 1
+    if not 4 <= n < last:
+        return sum(sizes)
+    exponent = min(math.log(sizes[n] / sizes[n // 2]) / math.log(n / (n // 2)), steepest)
+    return sum(sizes) + sizes[n] * ((np.arange(n + 1, last + 1) / n) ** exponent).sum()
 
 
-def _require_few(counts: list[int], most: int, weights: int, rank: int) -> None:
-    """Forecast the work. The number of irreps goes on growing at least as the power of n that it has shown so far."""
-    n = len(counts) - 1
-    forecast = np.array(counts, float)
-    if 4 <= n < most:
-        exponent = math.log(counts[n] / counts[n // 2]) / math.log(n / (n // 2))
-        forecast = np.append(forecast, counts[n] * (np.arange(n + 1, most + 1) / n) ** min(exponent, rank))
-    if forecast.sum() > _MOST_IRREPS or weights * np.cumsum(forecast)[:-1].sum() > _MOST_TERMS:
-        raise TooLargeError(f"{max(most, n)} quanta of one family form too many irreps to list; lower the cutoff")
+@leaf_kernel
+def _add_multiples(copies: Array, targets: Array, factors: Array, out: Array) -> None:
+    for source in range(len(targets)):
+        for w in range(targets.shape[1]):
+            target, factor = targets[source, w], factors[source, w]
+            if target >= 0 and factor:
+                for j in range(copies.shape[1]):
+                    out[target, j] += factor * copies[source, j]
 
 
-def _next_power(powers: list[Power], weights: Array, sizes: Array, cartan: Array, fermionic: bool) -> Power:
+def _products(earlier: list[Array], factor: Factor) -> tuple[Array, Iterator[tuple[Array, Array]]]:
+    """One factor's candidates for the next power, and for each earlier power where each weight takes each irrep.
+
+    Sⁿ lies in V ⊗ Sⁿ⁻¹, so all terms outside that cancel, and are dropped.
+    """
+    algebra, _ = factor
+    weights, sizes = character(*factor)
+    counts = [len(tops) for tops in earlier]
+    k = np.repeat(np.arange(len(earlier), 0, -1), counts)
+    shifted = np.vstack(earlier)[:, None] + k[:, None, None] * weights
+    rows = shifted.reshape(-1, algebra.rank)
+    signs = to_dominant(rows, algebra.cartan).reshape(len(k), -1)
+    candidates = index_rows(shifted[k == 1][signs[k == 1] != 0])
+    cuts = starts(counts)[1:-1]
+    targets = candidates.find(rows).reshape(len(k), -1)
+    return candidates.rows, zip(np.split(targets, cuts), np.split(signs * sizes, cuts))
+
+
+def _next_power(powers: list[_Power], factors: list[Factor], fermionic: bool) -> dict[str, Array]:
     n = len(powers)
-    k = np.repeat(np.arange(n, 0, -1), [len(power["copies"]) for power in powers])
-    earlier = np.vstack([power["tops"] for power in powers])
-    signed = np.concatenate([power["copies"] for power in powers]) * np.where(fermionic & (k % 2 == 0), -1, 1)
-    tops = earlier[:0]
-    totals = signed[:0]
-    done = 0
-    while done < len(k):
-        part = slice(done, done + 1 + max(_TERMS_PER_STEP, 4 * len(tops)) // len(weights))
-        shifted = (earlier[part, None] + k[part, None, None] * weights).reshape(-1, len(cartan))
-        terms = np.outer(signed[part], sizes).ravel() * to_dominant(shifted, cartan)
-        distinct = index_rows(np.vstack([tops, shifted]))
-        sums = np.zeros(len(distinct), np.int64)
-        np.add.at(sums, distinct.numbers, np.concatenate([totals, terms]))
-        tops = distinct.rows[sums != 0]
-        totals = sums[sums != 0]
-        done = part.stop
-    order = np.lexsort(tops.T[::-1])
-    return {"tops": tops[order], "copies": totals[order] // n}
+    tops, products = zip(*(_products([power.tops[g] for power in powers], own) for g, own in enumerate(factors)))
+    total = np.zeros([len(own) for own in tops], np.int64)
+    for m, (power, *steps) in enumerate(zip(powers, *products)):
+        term = power.copies
+        for candidates, (targets, signs) in zip(tops, steps):
+            out = np.zeros((len(candidates), term.size // len(targets)), np.int64)
+            _add_multiples(np.ascontiguousarray(term).reshape(len(targets), -1), targets, signs, out)
+            term = out.T  # the next factor's index now comes first
+        sign = (-1) ** (n - m - 1) if fermionic else 1
+        total += sign * term.reshape(total.shape)
+
+    occurs = [np.moveaxis(total, g, 0).reshape(len(own), -1).any(axis=1) for g, own in enumerate(tops)]
+    arrays = {f"tops{g}": own[occurs[g]] for g, own in enumerate(tops)}
+    return arrays | {"copies": total[np.ix_(*occurs)] // n}

@@ -199,7 +199,7 @@ def depths_below(system: RootSystem, top: Labels | Array, weights: Array) -> Arr
 
 
 def casimir_gaps(system: RootSystem, top: Labels | Array, weights: Array) -> Array:
-    """(|top + ρ|² − |w + ρ|²)/2 for each row w. In an irrep it is the value of Σ f_α e_α, and positive below the top."""
+    """(|top + ρ|² − |w + ρ|²)/2 for each row w. In an irrep that is Σ f_α e_α, positive below the top."""
     depths = depths_below(system, top, weights)
     return depths @ (system.half_squares * np.add(top, 1)) - system.half_square(depths)
 
