@@ -43,7 +43,7 @@ def power_characters(
 
     >>> from . import simple_algebra
     >>> power_characters([simple_algebra("A", 2)], [(1, 1)], False, 2)[2]
-    {((0, 0),): 1, ((1, 1),): 1, ((2, 2),): 1}
+    {((2, 2),): 1, ((1, 1),): 1, ((0, 0),): 1}
     """
     most = integer(most, "the number of quanta", most=100_000)
     factors = [(algebra, algebra.checked(a)) for algebra, a in zip(algebras, irrep, strict=True)]

@@ -23,9 +23,9 @@ _CODE_BITS = 62
 _MOST_WEIGHTS = 300_000  # of an irrep whose weights are listed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RootSystem:
-    """A Dynkin diagram, with its nodes in Bourbaki's order."""
+    """A Dynkin diagram, with its nodes in Bourbaki's order. There is one object for each."""
 
     series: str
     rank: int
@@ -110,8 +110,7 @@ class RootSystem:
 
     def dimension(self, a: Labels) -> int:
         """Weyl's formula, Π ⟨a + ρ, α∨⟩ / ⟨ρ, α∨⟩."""
-        shifted = self.coroots @ np.add(self.checked(a), 1)
-        return math.prod(shifted.tolist()) // math.prod(self.coroots.sum(axis=1).tolist())
+        return _dimension(self, tuple(a))
 
     def checked(self, a: Sequence[int]) -> Labels:
         """The labels of an irrep, as a tuple of Python's integers."""
@@ -120,29 +119,24 @@ class RootSystem:
             raise ParameterError(f"an irrep of {self.name} has {self.rank} whole labels of at least 0, not {tuple(a)}")
         return labels
 
-    @property
-    def _label_bits(self) -> int:
+    @cached_property
+    def label_bits(self) -> int:
+        """Each label's share of a code."""
         return min(_CODE_BITS // self.rank, 20)
 
     def code(self, a: Labels) -> int:
         """One integer for an irrep, with an equal share of the bits for each label. The trivial irrep has 0."""
-        code = 0
-        bits = self._label_bits
-        for label in self.checked(a):
-            if label >> bits:
-                raise TooLargeError(f"the labels of {self.name} end at {2**bits - 1}; lower the cutoff")
-            code = code << bits | label
-        return code
+        return _code(self, tuple(a))
 
     def labels(self, code: int) -> Labels:
         """Undo `code`."""
-        bits = self._label_bits
-        return tuple(int(code) >> bits * i & 2**bits - 1 for i in reversed(range(self.rank)))
+        bits = self.label_bits
+        return tuple((int(code) >> (bits * i)) % 2**bits for i in reversed(range(self.rank)))
 
     def label_table(self, codes: Array) -> Array:
         """`labels` for an array of codes, along a new last axis."""
-        bits = self._label_bits
-        return codes[..., None] >> bits * np.arange(self.rank)[::-1] & 2**bits - 1
+        bits = self.label_bits
+        return (codes[..., None] >> (bits * np.arange(self.rank)[::-1])) & (2**bits - 1)
 
     def outranks(self, a: Array, b: Array) -> Array:
         """Whether a is the larger irrep, by its height and then by its code. Both are arrays of codes."""
@@ -152,6 +146,23 @@ class RootSystem:
     def fusion(self, a: Labels, b: Labels) -> dict[Labels, int]:
         """{c: its number of copies in a ⊗ b}, sorted."""
         return dict(_fusion(self, self.checked(a), self.checked(b)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _dimension(system: RootSystem, a: Labels) -> int:
+    shifted = system.coroots @ np.add(system.checked(a), 1)
+    return math.prod(shifted.tolist()) // math.prod(system.coroots.sum(axis=1).tolist())
+
+
+@lru_cache(maxsize=1 << 16)
+def _code(system: RootSystem, a: Labels) -> int:
+    code = 0
+    bits = system.label_bits
+    for label in system.checked(a):
+        if label >> bits:
+            raise TooLargeError(f"the labels of {system.name} end at {2**bits - 1}; lower the cutoff")
+        code = (code << bits) | label
+    return code
 
 
 @leaf_kernel
@@ -215,9 +226,8 @@ def _weights_by_level(system: RootSystem, a: Labels) -> Array:
             raise TooLargeError(f"the irrep {a} of {system.name} has too many weights to list; lower the cutoff")
         for weight in level:
             for i, root in enumerate(system.roots):
-                if weight[i] <= 0 or depth and _moved(weight, root, 1) in levels[depth - 1]:
-                    continue
-                for steps in range(1, weight[i] + 1):
+                is_within_string = depth > 0 and _moved(weight, root, 1) in levels[depth - 1]
+                for steps in () if is_within_string else range(1, weight[i] + 1):
                     levels[depth + steps].add(_moved(weight, root, -steps))
     return np.array([weight for level in levels for weight in sorted(level, reverse=True)], np.int64)
 

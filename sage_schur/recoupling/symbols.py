@@ -23,6 +23,7 @@ from .vertices import Vertices, groups
 
 _ROWS_PER_TASK = 2000
 _BITS = 1 << np.arange(4)
+_FIRST_AND_LAST = np.array([True, False, False, True])
 
 
 def require_admissible(is_admissible: Array, rows: Array) -> None:
@@ -68,11 +69,12 @@ class Recoupler:
     def _new_overlaps(self, rows: Array) -> Symbols:
         m, p, q, mp, mq, d, flips = rows.T
         out = self._zeros(rows, (m, p, mp), (mp, q, d), (m, q, mq), (mq, p, d))
-        flip = flips[:, None] & _BITS > 0
+        flip = (flips[:, None] & _BITS) > 0
 
         # With a trivial leg both trees are one vertex. For a trivial m its legs are exchanged.
         is_identity = (m == 0) & ((p != q) | (flip[:, 1] != flip[:, 3]))
-        is_identity |= (p == 0) & (flip[:, 1] == flip[:, 2]) | (q == 0) & (flip[:, 0] == flip[:, 3])
+        is_identity |= (p == 0) & (flip[:, 1] == flip[:, 2])
+        is_identity |= (q == 0) & (flip[:, 0] == flip[:, 3])
         identities = out.take(is_identity)
         copies = identities.shape[:, :2].prod(axis=1)
         diagonal = ranges(np.zeros_like(copies), copies) * np.repeat(copies + 1, copies)
@@ -82,12 +84,12 @@ class Recoupler:
         from_q = ~is_identity & outranks(q, p) & outranks(q, m)
         from_p = ~is_identity & ~from_q & ~outranks(m, p)
         from_m = ~is_identity & ~from_q & ~from_p
-        turned = flip ^ np.array([True, False, False, True])
-        if from_p.any():
+        if from_p.any():  # the trees are ((p m) q) and (p (m q))
+            turned = flip ^ _FIRST_AND_LAST
             racah = self._racah(rows[from_p][:, [1, 0, 2, 3, 4, 5]], turned[from_p])
             add_einsum("xyzw,->xyzw", out.take(from_p), racah, ones(from_p.sum(), 0))
         if from_q.any():
-            turned = flip[:, [2, 3, 0, 1]] ^ np.array([True, False, False, True])
+            turned = flip[:, [2, 3, 0, 1]] ^ _FIRST_AND_LAST
             racah = self._racah(rows[from_q][:, [2, 0, 1, 4, 3, 5]], turned[from_q])
             add_einsum("zwxy,->xyzw", out.take(from_q), racah, ones(from_q.sum(), 0))
         if from_m.any():
@@ -116,7 +118,7 @@ class Recoupler:
         leading = vertices.leading(*legs, flip[:, [0, 1, 3]].T.ravel())
         X, Y, W = map(leading.take, np.arange(3 * len(rows)).reshape(3, -1))
         out = zeros(np.column_stack([X.shape[:, 1], Y.shape[:, 1], vertices.copies(b, c, bc), W.shape[:, 1]]))
-        is_transposed = system.outranks(c, b) | (b == c) & flip[:, 2]
+        is_transposed = system.outranks(c, b) | ((b == c) & flip[:, 2])
         a_labels, ab_labels, d_labels = (system.label_table(codes) for codes in (a, ab, d))
 
         def fill(irreps: list[int], transposed: bool, own: Array) -> None:
@@ -147,10 +149,10 @@ class Recoupler:
         a, b, c, d, ab, cd, ac, bd, e = rows.T
         out = self._zeros(rows, (a, b, ab), (c, d, cd), (ab, cd, e), (a, c, ac), (b, d, bd), (ac, bd, e))
         which, t = self.vertices.fuse(ab, c)
-        for first, second, total in [(None, d, e), (ac, b, None)]:
-            legs = [t if leg is None else leg[which] for leg in (first, second, total)]
-            closes = self.vertices.copies(*legs) > 0
-            which, t = which[closes], t[closes]
+        closes = self.vertices.copies(t, d[which], e[which]) > 0
+        which, t = which[closes], t[closes]
+        closes = self.vertices.copies(ac[which], b[which], t) > 0
+        which, t = which[closes], t[closes]
 
         a, b, c, d, ab, cd, ac, bd, e = rows[which].T
         apart = self.six(np.column_stack([ab, c, d, t, cd, e]))

@@ -86,7 +86,9 @@ class Vertices:
     @cached_property
     def _copies(self) -> Table:
         def count(rows: Array) -> Symbols:
-            counts = [_product(self.system, a, b).get(c, 0) for a, b, c in rows.tolist()]
+            pairs = index_rows(rows[:, :2])
+            products = [_product(self.system, a, b) for a, b in pairs.rows.tolist()]
+            counts = [products[pair].get(c, 0) for pair, c in zip(pairs.numbers.tolist(), rows[:, 2].tolist())]
             return Symbols(np.array(counts, float), np.arange(len(rows)), ones(len(rows), 1).shape)
 
         return Table(count, columns=3, axes=1)
