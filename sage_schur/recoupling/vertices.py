@@ -13,6 +13,7 @@ same coefficients, transposed. Only for equal irreps does the order matter, and 
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -136,9 +137,9 @@ class Vertices:
         """The coefficients as [vertex, a, b, c]."""
         if self.system.outranks(np.array(b), np.array(a)):
             return np.ascontiguousarray(self.dense(b, a, c).swapaxes(1, 2))
-        copies = _product(self.system, a, b).get(c, 0)
         dimensions = [self.system.dimension(self.system.labels(code)) for code in (a, b, c)]
-        require_few_entries(copies * dimensions[0] * dimensions[1] * dimensions[2], self.system)
+        require_few_entries(math.prod(dimensions), self.system)
+        copies = _product(self.system, a, b).get(c, 0)
         coefficients = np.zeros((copies, *dimensions))
         if copies and not b:
             coefficients[0, :, 0] = np.eye(dimensions[0])
