@@ -113,7 +113,7 @@ def unresolved_gaps(
 ) -> list[Gap]:
     """The pairs of distinct levels that the cutoff may have split, the lower of them no higher than `top`.
 
-    Where a `solved` sector ends at `top`, the iteration's estimate of its next level is used. The gaps ascend.
+    The gaps ascend. Beyond the pairs `solved`, only a close neighbour that the iteration has met is seen.
     Levels a whole unit of energy apart are taken as distinct, so most spectra need no product with H. Those
     within the share `degenerate` of the spacing, or within the solver's errors, are taken as one.
     """
@@ -121,22 +121,17 @@ def unresolved_gaps(
     if np.isinf(TopLevels.of_motion(system).first):
         return []
     spacing = min([scale.unit, *(pairs.unit for _, pairs in solved if pairs.unit)])
-    counts = [int(np.sum(pairs.energies < top + scale.unit)) for _, pairs in solved]
-    heights = np.concatenate([pairs.energies[:count] for (_, pairs), count in zip(solved, counts)])
-    noise = np.concatenate([pairs.errors[:count] for (_, pairs), count in zip(solved, counts)])
-    resolution = degenerate * spacing + 2 * noise[heights <= top].max(initial=0)
-    glimpsed = [pairs.following for _, pairs in solved if pairs.following is not None and pairs.energies[-1] <= top]
-    ladder = np.sort(np.append(heights, glimpsed))
+    noise = max(pairs.errors[pairs.energies <= top].max(initial=0) for _, pairs in solved)
+    resolution = degenerate * spacing + 2 * noise
+    low = [(sector, *_states_below(pairs, top + scale.unit)) for sector, pairs in solved]
+    heights = np.concatenate([energies for _, energies, _ in low])
+    ladder = np.sort(heights)
     distinct = ladder[np.diff(ladder, prepend=-np.inf) > resolution]  # the lowest member of each level
     if not (np.diff(distinct) < scale.unit).any():
         return []
 
     errors = np.concatenate(
-        [
-            cutoff_errors(system, scale, sector, pairs.energies[:count], pairs.vectors[:, :count])
-            for (sector, pairs), count in zip(solved, counts)
-            if count
-        ]
+        [cutoff_errors(system, scale, sector, energies, vectors) for sector, energies, vectors in low if len(energies)]
     )
     level_errors = np.zeros(len(distinct))
     np.maximum.at(level_errors, np.searchsorted(distinct, heights, "right") - 1, errors)
@@ -148,6 +143,13 @@ def unresolved_gaps(
             if upper - distinct[j] < min(error, scale.unit):
                 gaps.append(Gap(float(distinct[j]), float(upper), float(error), scale.offset, float(resolution)))
     return gaps
+
+
+def _states_below(pairs: Eigenpairs, height: float) -> tuple[Array, Array]:
+    count = int(np.sum(pairs.energies < height))
+    if pairs.neighbour_energy is None or pairs.neighbour_vector is None or pairs.neighbour_energy >= height:
+        return pairs.energies[:count], pairs.vectors[:, :count]
+    return np.append(pairs.energies, pairs.neighbour_energy), np.hstack([pairs.vectors, pairs.neighbour_vector])
 
 
 def as_weight(weights: Array) -> Array:

@@ -49,7 +49,9 @@ class Eigenpairs:
     iterations: int
     unit: float  # the spacing of the low levels, which tolerances refer to; 0 if it is lost in rounding
     rounding: float = 0.0  # of the energies
-    following: float | None = None  # an upper bound on the next eigenvalue; a close one if that is near
+    # The next pair, if it lies so close that it was refined along with these. Its residual is not checked.
+    neighbour_energy: float | None = None
+    neighbour_vector: Array | None = None
 
     @property
     def state_errors(self) -> Array:
@@ -153,7 +155,8 @@ def lowest_eigenpairs(
         iterations=iteration,
         unit=unit if unit > 30 * rounding else 0.0,
         rounding=rounding,
-        following=float(theta[wanted]) if wanted < len(theta) else None,
+        neighbour_energy=float(theta[wanted]) if useful > wanted else None,
+        neighbour_vector=space.vectors(Y[:, [wanted]]).T if useful > wanted else None,
     )
 
 
