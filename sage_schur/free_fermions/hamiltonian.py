@@ -137,6 +137,7 @@ class Determinants:
     matrix f g. That takes three single excitations in place of all double ones.
     """
 
+    shape: tuple[int, int]
     _h: Array  # less those one-body operators
     _products: Sequence[Product]
     _occupied: Array  # the orbitals of each determinant
@@ -144,10 +145,6 @@ class Determinants:
 
     is_complex = False
     batch = 1
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self._occupied), len(self._occupied)
 
     def _holes(self, vectors: Array) -> Array:
         """a_q on each vector, with a row for each q."""
@@ -191,7 +188,7 @@ def slater_condon(N: int, h: Array, products: Sequence[Product]) -> Determinants
     columns = np.tile(np.arange(count), N)
     annihilate = sp.csc_array((signs, (np.concatenate(rows), columns)), (M * smaller_count, count))
     one_body = h - sum(c * (f @ g + g @ f) / 2 for c, f, g in products)
-    return Determinants(one_body, products, occupied, annihilate)
+    return Determinants((count, count), one_body, products, occupied, annihilate)
 
 
 def mean_field_orbitals(N: int, h: Array, products: Sequence[Product]) -> Array:

@@ -59,7 +59,7 @@ def _draw_curve(axes: Axes, x: Array, curve: Curve) -> dict[str, Any]:
     """Returns the footnotes that it needs."""
     order = np.argsort(x)
     is_complex = has_imaginary_part(curve.values)
-    parts = [("real part", np.real, "-", COLOURS[0])]
+    parts: list[tuple[str, Any, str, str]] = [("real part", np.real, "-", COLOURS[0])]
     if is_complex:
         parts.append(("imaginary part", np.imag, "--", COLOURS[1]))
     notes: dict[str, Any] = {}

@@ -173,7 +173,7 @@ def _series(points: Sequence[Point], name: str, method: Mapping[str, Any], show:
         ground_errors = np.broadcast_to(errors[:, :1], errors.shape)
         levels = _Quantity(gaps, errors, ground_errors, felt | felt[:, :1], excited or drawn)
     elif show == "E/N^2":
-        squares = np.array([[point.parameters.get("N", method.get("N")) ** 2] for point in points])
+        squares = np.array([[(point.parameters.get("N") or method["N"]) ** 2] for point in points])
         levels = levels._replace(values=energies / squares, below=errors / squares)
     return _Series(points, np.array([point.parameters[name] for point in points]), charges, curves, levels)
 
@@ -252,7 +252,7 @@ def _hollow(marker: str, points: int) -> dict[str, Any]:
 
 def _show_hidden(axes: Axes, x: Array, y: Array, drawn: list[tuple[Array, Any]], near: float) -> None:
     """Where the curve y covers earlier ones, draw dashes of their colours over it."""
-    covered = []
+    covered: list[tuple[list[Array], Any]] = []
     for other, colour in drawn:
         is_close = abs(other - y) <= near
         stretches = runs(is_close[1:] & is_close[:-1])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 
@@ -169,7 +169,7 @@ def initial_state(
     space = initial.space
     if not isinstance(hamiltonian, System):
         given = {name: value for name, value in options.items() if not (name == "frequency" and tuning(value))}
-        options = space.arguments() | given
+        options = cast(ModelOptions, space.arguments() | given)
     system = prepare(hamiltonian, options, companions)
     if system.frequency_is_free and system.space.frequency != space.frequency:
         system = system.changed(frequency=space.frequency)

@@ -224,11 +224,11 @@ class _LehmannSum(NamedTuple):
                     sums.spread += self.transform.spread(before, after, amplitudes, on_top)
             kept, to_top, _ = squares
             initial_on_top = self.top.weights(sector, vectors)
-            sums.initial_on_top += p @ initial_on_top
-            sums.kept += p @ kept
-            sums.from_top += p @ (kept * initial_on_top)
-            sums.to_top += p @ to_top
-            sums.lost += p @ self.above.strengths_given(squares, sector, vectors)
+            sums.initial_on_top += float(p @ initial_on_top)
+            sums.kept += float(p @ kept)
+            sums.from_top += float(p @ (kept * initial_on_top))
+            sums.to_top += float(p @ to_top)
+            sums.lost += float(p @ self.above.strengths_given(squares, sector, vectors))
         return sums
 
     def over_random_vectors(self, trace: SectorTrace, ground: float, starts: Array) -> Array:
