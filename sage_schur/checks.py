@@ -16,6 +16,7 @@ from .groups.algebras import structure_constants
 from .groups.characters import characters
 from .operators.algebra import Operator
 from .operators.matrices import P, Psi, Psid, X, tr
+from .recoupling import power_characters, simple_algebra
 from .space.space import Space
 from .space.truncated import TruncatedOperator
 from .support.numbers import Integer, Numbers, integer
@@ -32,6 +33,7 @@ _LARGEST_DIFFERENCE = 1e-10  # between two floating results, beside the largest 
 _MAX_BOXES = 12
 _MAX_MIXED_BOXES = 5  # three species have far more labels than two
 _MAX_ALGEBRA_BOXES = 6  # GAP multiplies whole classes, whose sizes grow as n!
+_LIE_IRREPS = [("A", (1, 1)), ("A", (0, 1, 0)), ("B", (0, 0, 1)), ("C", (1, 0, 0)), ("D", (1, 0, 0, 0))]
 
 
 class Check(NamedTuple):
@@ -173,6 +175,33 @@ def _double_cosets(boxes: int) -> Iterator[bool]:
         for n, m in combinations_with_replacement(range(max(0, p - 3), p + 1), 2):
             sizes = sorted(size for _, size in gap.double_cosets(p, n, m))
             yield sizes == gap.call("GenericDoubleCosetSizes", p, n, m).sage()
+
+
+@_check(f"Lie algebras: products and powers against Sage (to {_MAX_MIXED_BOXES} boxes)")
+def _lie_characters(boxes: int) -> Iterator[bool]:
+    for series, a in _LIE_IRREPS:
+        algebra = simple_algebra(series, len(a))
+        ring = sage().WeylCharacterRing([series, len(a)], style="coroots")
+        V = ring(*a)
+        for fermionic, power in (False, V.symmetric_power), (True, V.exterior_power):
+            for n, shells in enumerate(power_characters([algebra], [a], fermionic, min(boxes, _MAX_MIXED_BOXES))):
+                yield ring.sum(copies * ring(*b) for (b,), copies in shells.items()) == power(n)
+                for (b,) in shells:
+                    yield ring.sum(copies * ring(*c) for c, copies in algebra.fusion(b, a).items()) == ring(*b) * V
+                    yield algebra.dimension(b) == ring(*b).degree()
+
+
+@_check("Lie algebras: 6j symbols against Clebsch-Gordan coefficients")
+def _six_j_symbols(boxes: int) -> Iterator[bool]:
+    for series, a in _LIE_IRREPS:
+        algebra = simple_algebra(series, len(a))
+        CG = algebra.clebsch_gordan
+        for ab, bc in product(algebra.fusion(a, a), repeat=2):
+            for d in algebra.fusion(ab, a).keys() & algebra.fusion(a, bc).keys():
+                left = np.einsum("xabm,ymc->xyabc", CG(a, a, ab), CG(ab, a, d)[..., -1])
+                right = np.einsum("zbcm,wam->zwabc", CG(a, a, bc), CG(a, bc, d)[..., -1])
+                six = algebra.six(np.array([[algebra.code(leg) for leg in (a, a, a, ab, bc, d)]]))
+                yield _close(six.tensor(0), np.einsum("xyabc,zwabc->xyzw", left, right))
 
 
 def _engines_agree(
