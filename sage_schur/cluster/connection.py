@@ -25,6 +25,8 @@ _QUIET = {
     "distributed.scheduler.work-stealing": False,
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+# Dask gives up a local worker that takes 15 s to start again, as it may on a busy machine.
+_PATIENT = {"distributed.deploy.lost-worker-timeout": "300s"}
 _LEFT_BY_DASK = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONHASHSEED")
 
 
@@ -66,7 +68,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sage_schur-", ignore_cleanup_errors=True))
-        stack.enter_context(dask.config.set(_QUIET | {"temporary-directory": folder}))
+        stack.enter_context(dask.config.set(_QUIET | _PATIENT | {"temporary-directory": folder}))
         stack.enter_context(_fit_for_spawning())
         _try_spawning()
         try:

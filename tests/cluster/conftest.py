@@ -1,5 +1,6 @@
 import logging
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
@@ -13,6 +14,7 @@ def client():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "300s"}),  # a busy machine restarts it slowly
         LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
