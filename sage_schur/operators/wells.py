@@ -210,8 +210,8 @@ def landscape(energy: ClassicalEnergy, N: int, constraints: Constraints | None =
 
     >>> from sage_schur import operator
     >>> wells = landscape(ClassicalEnergy(operator("tr(P^2 + X^4 - 8*X^2)"), [1], False), N=2).minima
-    >>> [(round(well.energy, 6), round(float(well.quanta[0]), 4)) for well in wells]
-    [(-32.0, 4.0)]
+    >>> [(round(well.energy, 6), round(float(well.quanta[0]), 4)) for well in wells]  # X = 2, and 2σ₃
+    [(-32.0, 4.0), (-32.0, 4.0)]
     """
     parts = [energy.part([d]) for d in range(1, energy.degree + 1)]
     negative = [part for part in parts if not is_sum_of_squares(part.operator)]
@@ -245,7 +245,8 @@ def _search(
     if falls or (degrees.any() and not impose):
         return Landscape([], falls), bool(falls)
 
-    points = [(j, t) for j in unlike_rows(rays, digits=4) if not degrees[j] for t in _radii(rays[j])]
+    marks = np.column_stack([rays, _trace_share(Z, copies)])
+    points = [(j, t) for j in unlike_rows(marks, digits=4) if not degrees[j] for t in _radii(rays[j])]
     if not points:
         return Landscape([], 0), True
     at, radii = map(np.array, zip(*points))
@@ -257,6 +258,12 @@ def _search(
     is_away = _dot(Z, Z, copies) > 0.1
     is_kept = is_away & are_met(Z, copies, 1e-2)
     return Landscape(_minima(energy, Z[is_kept], copies[is_kept]), 0), bool((is_kept == is_away).all())
+
+
+def _trace_share(Z: Array, copies: Array) -> Array:
+    """The share of the quanta that is in the traces. It tells apart wells of one depth, such as X = 1 and X = σ₃."""
+    traces = np.einsum("bsii,bi->bs", Z, copies)
+    return ((abs(traces) ** 2).sum(axis=1) / (copies.sum(axis=1) * _dot(Z, Z, copies))).round(2)
 
 
 def _radii(ray: Array) -> list[float]:
@@ -274,12 +281,12 @@ def _radii(ray: Array) -> list[float]:
 
 def _minima(energy: ClassicalEnergy, Z: Array, copies: Array) -> list[Minimum]:
     """The different ones among these points, the lowest first."""
-    minima: dict[tuple[float, str], Minimum] = {}
-    for point, rows, ray in zip(Z, copies, energy.by_degree(Z, copies)):
+    minima: dict[tuple[float, str, float], Minimum] = {}
+    for point, rows, ray, share in zip(Z, copies, energy.by_degree(Z, copies), _trace_share(Z, copies)):
         way = Polynomial(ray)(np.linspace(0, 1, 50))
         quanta = np.einsum("sij,i->s", abs(point) ** 2, rows)
         if way.max() > way[-1]:
-            key = round(abs(way[-1]) / abs(ray).max(), 3), f"{quanta.sum():.2e}"
+            key = round(abs(way[-1]) / abs(ray).max(), 3), f"{quanta.sum():.2e}", share
             minima.setdefault(key, Minimum(float(way[-1]), quanta, float(way.max() - way[-1]), point))
     return sorted(minima.values(), key=lambda minimum: minimum.energy)
 
