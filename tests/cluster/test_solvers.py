@@ -12,8 +12,8 @@ from running import answer, assert_close, command
 
 import sage_schur as ss
 from sage_schur.cluster import checkpoint, run, split
-from sage_schur.physics.levels import bps, eigenpairs
 from sage_schur.physics.dynamics import evolution
+from sage_schur.physics.levels import bps, eigenpairs
 from sage_schur.support.archive import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
