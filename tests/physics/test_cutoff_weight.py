@@ -8,6 +8,7 @@ import scipy.linalg
 from running import assert_close, command, dense
 
 import sage_schur as ss
+from sage_schur.space.channels import channels_of
 
 FREE = '"tr(P^2+X^2)/2"'
 THREE = '"tr(Ad*A) + 0.3*(tr(Ad^3) + tr(A^3)) + 0.1*tr(Ad*A)^2"'
@@ -61,14 +62,12 @@ def test_the_part_above_the_cutoff_is_named(path):
 
 
 def test_with_no_memory_to_look_above_the_cutoff_there_is_still_a_warning(monkeypatch):
-    channels = ss.System.channels
-
     def cramped(system, source, headroom=False):
         if headroom:
             raise ss.TooLargeError
-        return channels(system, source)
+        return channels_of(system, source)
 
-    monkeypatch.setattr(ss.System, "channels", cramped)
+    monkeypatch.setattr("sage_schur.physics.dynamics.lehmann.channels_of", cramped)
     with pytest.warns(ss.TruncationWarning):
         ss.correlator("tr(P^2 + X^2)/2", "tr(X^4)", 0, N=2, cutoff=3)
 
