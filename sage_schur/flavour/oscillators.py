@@ -27,8 +27,8 @@ class Oscillators:
     frequency          one for each boson; by default they have a common one, which is free
     frequency_is_free  whether a symmetry must hold at all frequencies that are equal where these are
 
-    >>> from sage_schur import operator
-    >>> Oscillators(2).matrix_of(operator("L12")).imag.tolist()
+    >>> from sage_schur import angular_momentum
+    >>> Oscillators(2).matrix_of(angular_momentum(1, 2)).imag.tolist()
     [[0.0, -1.0], [1.0, 0.0]]
     """
 

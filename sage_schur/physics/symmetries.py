@@ -235,8 +235,11 @@ def _discrete(hamiltonian: Operator, oscillators: Oscillators, algebra: Array, n
 def _fixed_charges(matrices: Matrices, selection: Selection, oscillators: Oscillators) -> list[tuple[Array, float]]:
     """Each matrix q for which the selection fixes Σ q[s, t] tr(A†_s A_t), with that value."""
     circular = abelian_flavour(oscillators.D, oscillators.fermions, matrices.planes)
-    charges = [charge for charge in selection.without_spin(matrices).named if charge.value is not None]
-    fixed = [(circular.charge_matrix(c.coefficients), float(c.value - c.constant)) for c in charges]
+    fixed = [
+        (circular.charge_matrix(charge.coefficients), float(charge.value - charge.constant))
+        for charge in selection.without_spin(matrices).named
+        if charge.value is not None
+    ]
     numbers = np.eye(oscillators.count, dtype=int)
     return fixed + [(circular.charge_matrix(row), float(n)) for row, n in zip(numbers, selection.degrees or ())]
 
