@@ -38,3 +38,8 @@ SageSchurRestrictionMultiplicities := function(n1, n2)
     end;
     return List(SageSchurCharacterTable(n1 + n2), R -> List(first, r1 -> List(second, r2 -> average(R, r1, r2))));
 end;
+
+# The product of two irreps of a simple Lie algebra, as [Dynkin labels, multiplicities]. The series is counted from 1 for A.
+SageSchurTensorProduct := function(series, a, b)
+    return DecomposeTensorProduct(SimpleLieAlgebra("ABCD"{[series]}, Length(a), Rationals), a, b);
+end;

@@ -16,10 +16,12 @@ from .groups.algebras import structure_constants
 from .groups.characters import characters
 from .operators.algebra import Operator
 from .operators.matrices import P, Psi, Psid, X, tr
+from .physics.levels.eigenpairs import dense_matrix
 from .recoupling import power_characters, simple_algebra
 from .space.space import Space
+from .space.system import System
 from .space.truncated import TruncatedOperator
-from .support.numbers import Integer, Numbers, integer
+from .support.numbers import Array, Integer, Numbers, integer
 from .support.progress import progress
 from .support.sagemath import sage
 from .young.cell_basis import cell_basis
@@ -191,6 +193,15 @@ def _lie_characters(boxes: int) -> Iterator[bool]:
                     yield algebra.dimension(b) == ring(*b).degree()
 
 
+@_check("Lie algebras: products against GAP")
+def _lie_products(boxes: int) -> Iterator[bool]:
+    for series, a in _LIE_IRREPS:
+        algebra = simple_algebra(series, len(a))
+        for b in algebra.fusion(a, a):
+            irreps, copies = gap.call("TensorProduct", "ABCD".index(series) + 1, list(b), list(a)).sage()
+            yield dict(zip(map(tuple, irreps), copies)) == algebra.fusion(b, a)
+
+
 @_check("Lie algebras: 6j symbols against Clebsch-Gordan coefficients")
 def _six_j_symbols(boxes: int) -> Iterator[bool]:
     for series, a in _LIE_IRREPS:
@@ -237,3 +248,24 @@ def _engines_with_fermions(boxes: int) -> Iterator[bool]:
 def _engines_with_traceless_letters(boxes: int) -> Iterator[bool]:
     operator = tr(X(1) ** 2 * P(2)) + tr(Psid() * X(2) * Psi())
     return _engines_agree(operator, 2, min(boxes, _MAX_MIXED_BOXES), fermions=1, group="SU", frequency=(2, 3))
+
+
+@_check(f"engine against engine: multiplets (to {_MAX_MIXED_BOXES} boxes)")
+def _multiplets_and_lattice(boxes: int) -> Iterator[bool]:
+    """Their bases differ, so compare all the levels."""
+    cutoff = min(boxes, _MAX_MIXED_BOXES)
+    sectors: list[tuple[str, dict[str, Any]]] = [
+        ("yang-mills", {"N": 3, "irrep": "adjoint", "charge": "L12=1"}),
+        ("yang-mills", {"N": 3, "D": 3, "group": "SU", "spin": 2}),
+        ("minimal-bmn", {"N": 3, "group": "SU", "charge": "M=0"}),
+    ]
+    for model, options in sectors:
+        by_lattice, by_multiplets = (
+            _all_levels(System(model, cutoff=cutoff, engine=engine, **options)) for engine in ("lattice", "multiplets")
+        )
+        yield len(by_lattice) == len(by_multiplets) and _close(by_multiplets, by_lattice)
+
+
+def _all_levels(system: System) -> Array:
+    matrices = [dense_matrix(sector, sector.action()) for sector in system.sectors]
+    return np.sort(np.concatenate([np.linalg.eigvalsh(matrix) for matrix in matrices]))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basis.protocols import Cost
+from ..basis.request import Request
 from ..errors import TooLargeError
 from ..operators.algebra import Operator
-from ..basis.request import Request
 from ..support.memory import memory_limit, size_text
 from .chain import Chain
 from .group import dimension_of

@@ -147,14 +147,24 @@ def test_correlators_lead_to_other_multiplets(operator, options, spin):
     assert ours.values == pytest.approx(theirs.values, abs=1e-7)
 
 
-def test_a_fermionic_correlator_in_a_complex_irrep():
-    """The flavour singlets are the ground state of the whole model, in which nothing is fixed."""
-    model = {"N": 2, "group": "SU", "weights": 1, "cutoff": 3, "parameters": {"lam": 0.05}}
-    for operator in "Q", "tr(psi1†*X4 + chi2*X3)", "psi2†":
-        ours = ss.correlator("super-bmn", operator, [0, 0.5], flavour="singlet", **model)
-        theirs = ss.correlator("super-bmn", operator, [0, 0.5], **model)
-        assert abs(theirs.values[0]) > 1e-3
-        assert ours.values == pytest.approx(theirs.values, abs=1e-7)
+def test_a_correlator_among_complex_irreps():
+    """The three scalars are a triplet of SU(3), and at these degrees each state is the highest of its multiplet."""
+    model = {"N": 3, "D": 3, "degrees": (2, 0, 0), "group": "SU"}
+    H = "dilatation + sum(I: tr(Ad_I*A_I))"
+    operator = "tr(Ad2*Ad1*Ad3*A1) + tr(Ad2*A1) + i*tr(Ad3*Ad2*Ad2*A1)"
+    ours = ss.correlator(H, operator, [0, 0.5], flavour="2,0", **model)
+    theirs = ss.correlator(H, operator, [0, 0.5], **model)
+    assert abs(theirs.values[0] - theirs.values[1]) > 1
+    assert ours.values == pytest.approx(theirs.values, abs=1e-7)
+
+
+def test_the_supercharges_of_the_whole_bmn_model_square_to_its_energy():
+    """Q lies in the complex irrep 1x1,0,0, or its dual. On a flavour singlet, {Q, Q†} = 2 H."""
+    model = {"N": 2, "group": "SU", "weights": 1, "cutoff": 4, "flavour": "singlet", "parameters": {"lam": 0.05}}
+    (energy,) = ss.spectrum("super-bmn", 1, **model).energies
+    squares = [ss.correlator("super-bmn", Q, [0], **model).values[0] for Q in ("Q", "Q†")]
+    assert min(np.abs(squares)) > 0.01
+    assert sum(squares) == pytest.approx(2 * energy)
 
 
 def test_a_supercharge_maps_a_level_to_its_partner():

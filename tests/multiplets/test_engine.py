@@ -64,7 +64,8 @@ def test_the_ladders_count_the_quanta(fermionic):
 
 _MATRIX = """
 import sys, numpy as np, sage_schur as ss
-np.save(sys.argv[1], ss.System("yang-mills", N=3, group="SU", cutoff=12, spin=0, engine="multiplets").hamiltonian.sparse().toarray())
+system = ss.System("yang-mills", N=3, group="SU", cutoff=12, spin=0, engine="multiplets")
+np.save(sys.argv[1], system.hamiltonian.sparse().toarray())
 """
 
 

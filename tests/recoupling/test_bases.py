@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import ortho_group, unitary_group
 
+from sage_schur.multiplets import shells
+from sage_schur.multiplets.group import ProductGroup
 from sage_schur.recoupling import canonical_range, irreps, simple_algebra
 
 IRREPS = [("A", (9,)), ("A", (4, 3)), ("A", (1, 1, 1)), ("B", (1, 0, 1)), ("C", (1, 1, 0)), ("G", (1, 1))]
@@ -58,43 +60,28 @@ def test_both_factorisations_choose_one_basis(monkeypatch):
     assert abs(canonical_range(columns @ columns.T, 25) - unblocked).max() < 1e-13
 
 
-def shells(g, irrep, most, noise):
-    """The recursion of fractional parentage for bosons: {shell: {parent: T[copy, parent's copy, vertex]}} at `most`."""
-    rng = np.random.default_rng(0)
-    tables = {irrep: {g.trivial: np.ones((1, 1, 1))}}
-    for n in range(2, most + 1):
-        below, tables = tables, {}
-        for target in sorted({c for parent in below for c in g.fusion(parent, irrep)}):
-            parents = [parent for parent in g.fusion(target, g.dual(irrep)) if parent in below]
-            shapes = {p: (len(next(iter(below[p].values()))), g.fusion(p, irrep)[target]) for p in parents}
-            blocks = {(p, q): np.zeros(shapes[p] + shapes[q]) for p in parents for q in parents}
-            paths = [(a, irrep, p, q, target) for p, q in blocks for a in below[p] if a in below[q]]
-            swaps = g.swap([[g.code(leg) for leg in path] for path in paths])
-            for j, (a, _, p, q, _) in enumerate(paths):
-                pair = np.tensordot(below[p][a], below[q][a], (1, 1))
-                blocks[p, q] += np.einsum("axcy,xmyn->amcn", pair, swaps.tensor(j))
-            gram = np.block([[blocks[p, q].reshape(np.prod(shapes[p]), -1) for q in parents] for p in parents])
-            projector = (np.eye(len(gram)) + gram * (1 + noise * rng.normal(size=gram.shape))) / n
-            assert abs(projector @ projector - projector).max() < 1e-13
-            rank = round(np.trace(projector))
-            if rank:
-                basis = np.sqrt(n) * canonical_range((projector + projector.T) / 2, rank)
-                parts = np.split(basis, np.cumsum([np.prod(shapes[p]) for p in parents])[:-1])
-                tables[target] = {p: part.T.reshape(rank, *shapes[p]) for p, part in zip(parents, parts)}
-    return tables
-
-
 @pytest.mark.parametrize(
     ("irrep", "most"),
     [
         ((4,), 20),
-        ((1, 1), 6),
+        ((1, 1), 8),
         pytest.param((4,), 100, marks=pytest.mark.slow),
         pytest.param((1, 1), 24, marks=pytest.mark.slow),
     ],
 )
-def test_the_recursion_of_shells_does_not_amplify_rounding(irrep, most):
-    g = simple_algebra("A", len(irrep))
-    exact, moved = shells(g, irrep, most, 0), shells(g, irrep, most, 1e-15)
-    drift = max(abs(T - moved[target][parent]).max() for target in exact for parent, T in exact[target].items())
+def test_the_recursion_of_shells_does_not_amplify_rounding(irrep, most, monkeypatch):
+    g, rng = simple_algebra("A", len(irrep)), np.random.default_rng(0)
+    family = shells.shells_of(shells.Creators(ProductGroup((g,)), (g.code(irrep),), False), most)
+
+    def tables(noise):
+        def perturbed(projector, rank):
+            errors = noise * rng.normal(size=projector.shape)
+            return canonical_range(projector + errors + errors.T, rank)
+
+        monkeypatch.setattr(shells, "canonical_range", perturbed)
+        return shells.ladders_of(family, np.flatnonzero(family.quanta == most)).creators.values
+
+    monkeypatch.setattr(shells, "cached_arrays", lambda name, key, compute: compute())
+    monkeypatch.setattr(shells, "_parentage_of", shells._parentage_of.__wrapped__)
+    drift = abs(tables(0) - tables(1e-15)).max()
     assert 0 < drift < 1e-11
