@@ -31,7 +31,7 @@ def _reduced(operator: Operator, matrices: Matrices) -> Operator:
     """A form that is empty just if the operator is 0. Symmetric order is the quicker, as it leaves X and P alone."""
     if mixes_letters([operator]):
         return matrices.in_oscillators(operator)
-    return significant(at_rank(contracted(operator, "symmetric"), matrices.N))
+    return significant(at_rank(contracted(operator, "symmetric", matrices.group), matrices.N))
 
 
 def _charge_defect(charge: Charge, matrices: Matrices, operator: Operator) -> Operator:

@@ -15,15 +15,14 @@ from ..operators.algebra import N as RANK
 from ..operators.algebra import Operator, summands
 from ..operators.frequencies import exact_frequency
 from ..operators.matrices import Matrix, tr
-from ..operators.ordering import change_letters, ordered, quadratures
-from ..operators.properties import GROUPS, as_frequency, at_rank, for_group, significant
+from ..operators.ordering import change_letters, form_of, ordered, quadratures
+from ..operators.properties import as_frequency, as_group, at_rank, for_group, significant
 from ..operators.scalars import IMAGINARY, ONE, Scalar
 from ..operators.symmetries import Symmetries
 from ..operators.terms import FIRST_FERMION, MAX_LETTERS, MAX_MATRICES, Letter, Term, letters
-from ..support.numbers import Array, choice, integer, listed
+from ..support.numbers import Array, integer, listed
 from ..young.cell_rule import species_weights
-
-IRREPS = ("singlet", "adjoint")
+from .gauge import NAMED_IRREPS, irrep_name, matrix_size
 
 # Longer terms are slow to reorder. They are taken to change each degree by all that their letters can.
 _MAX_REORDERED_LETTERS = 8
@@ -46,7 +45,8 @@ class Matrices:
     """N×N matrices: the bosons, then for the adjoint sector a probe, then the fermions.
 
     In a circular plane (I, J) the species I and J stand for the oscillators with creators (A†_I ± i A†_J)/√2,
-    which carry L_IJ = ±1. The probe is a boson of weight 0 that no Hamiltonian touches.
+    which carry L_IJ = ±1. The probe is a boson of weight 0 that no Hamiltonian touches. Any other `irrep` is
+    given by its Dynkin labels, and has no probe.
 
     >>> matrices = Matrices.of(N=2, D=2, fermions=1, weights="1,2,0")
     >>> matrices.levels(np.array([[1, 1, 3]])).tolist()
@@ -75,13 +75,15 @@ class Matrices:
         F = integer(fermions, "the number of fermions", 0, MAX_MATRICES)
         D = integer(D, "D", 0 if F else 1, MAX_MATRICES)
         w = species_weights(weights, D, F)
+        group = as_group(group)
+        N = matrix_size(N, group)
         matrices = Matrices(
-            integer(N, "N", 1),
-            choice(group, "the group", GROUPS),
+            N,
+            group,
             tuple(Species(I, False, omega, w[I]) for I, omega in enumerate(_frequencies(frequency, D))),
             tuple(Species(FIRST_FERMION + k, True, Fraction(1), w[D + k]) for k in range(F)),
             tuple(sorted((integer(I, "a plane", 0, D - 2), integer(J, "a plane", I + 1, D - 1)) for I, J in planes)),
-            choice(irrep, "the irrep", IRREPS),
+            irrep_name(irrep, group, N),
         )
         for plane in matrices.planes:
             matrices.require_alike(plane, plane_name(plane))
@@ -136,6 +138,23 @@ class Matrices:
     def has_probe(self) -> bool:
         """Whether the states are adjoint multiplets, held as singlets with one quantum of the probe."""
         return self.irrep == "adjoint"
+
+    @property
+    def has_dynkin_labels(self) -> bool:
+        """Whether the irrep is neither the singlet nor the adjoint."""
+        return self.irrep not in NAMED_IRREPS
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether the group is U(N) or SU(N)."""
+        return not form_of(self.group)
+
+    @property
+    def modes(self) -> int:
+        """The dimension of the gauge group, which is the number of oscillators in one matrix."""
+        if self.is_unitary:
+            return self.N**2 - 1 if self.group == "SU" else self.N**2
+        return self.N * (self.N - form_of(self.group)) // 2
 
     @cached_property
     def species(self) -> tuple[Species, ...]:
@@ -193,19 +212,19 @@ class Matrices:
         return cells @ np.array(self.weights, np.int64)
 
     def in_group(self, operator: Operator) -> Operator:
-        """The operator in U(N) letters, at this N."""
+        """The operator as `for_group` writes it, at this N."""
         return at_rank(for_group(operator, self.group), self.N)
 
     def normal_ordered(self, operator: Operator) -> Operator:
-        """An operator in U(N) letters, normal-ordered in the oscillators A_I, whatever planes are circular."""
-        return _in_oscillators(operator, self.N, self.letter_frequency, ())
+        """An operator from `in_group`, normal-ordered in the oscillators A_I, whatever planes are circular."""
+        return _in_oscillators(operator, self.N, self.letter_frequency, (), self.group)
 
     def in_oscillators(self, operator: Operator) -> Operator:
-        """An operator in U(N) letters, normal-ordered in the oscillators of the basis."""
-        return _in_oscillators(operator, self.N, self.letter_frequency, self.planes)
+        """An operator from `in_group`, normal-ordered in the oscillators of the basis."""
+        return _in_oscillators(operator, self.N, self.letter_frequency, self.planes, self.group)
 
     def symmetries(self, operator: Operator) -> Symmetries:
-        """Those that an operator in U(N) letters shows in this basis."""
+        """Those that an operator from `in_group` shows in this basis."""
         long = Operator() if self.planes else Operator((term, c) for term, c in summands(operator) if _is_long(term))
         return Symmetries(self.in_oscillators(operator - long if long else operator), long, self.columns)
 
@@ -214,6 +233,16 @@ def through_probe(matrix: Matrix, D: int) -> Operator:
     """tr(B† O) for the traceless part of a matrix O, which takes a singlet to the adjoint sector."""
     probe = Matrix([((("Ad", D),), ONE)])
     return tr(probe * matrix) - tr(probe) * tr(matrix) / RANK
+
+
+def has_symmetric_part(matrix: Matrix, matrices: Matrices) -> bool:
+    """Whether a matrix of SO(N) or USp(N) is more than one of the algebra plus a multiple of 1, as X² is.
+
+    The square of the probe is such a part, so its trace with the matrix picks that out.
+    """
+    square = Matrix([((("Ad", matrices.D),) * 2, ONE)])
+    overlap = tr(square * matrix) - tr(square) * tr(matrix) / RANK
+    return bool(matrices.normal_ordered(matrices.in_group(overlap)))
 
 
 def plane_name(plane: Plane) -> str:
@@ -259,6 +288,8 @@ def circular_letters(planes: Iterable[Plane]) -> dict[Letter, dict[Letter, Scala
 
 
 @lru_cache(maxsize=256)
-def _in_oscillators(operator: Operator, N: int, frequency: Frequency, planes: tuple[Plane, ...]) -> Operator:
-    normal = at_rank(ordered(operator, "normal", as_frequency(frequency)), N)
+def _in_oscillators(
+    operator: Operator, N: int, frequency: Frequency, planes: tuple[Plane, ...], group: str
+) -> Operator:
+    normal = at_rank(ordered(operator, "normal", as_frequency(frequency), group), N)
     return significant(change_letters(normal, circular_letters(planes)) if planes else normal)

@@ -49,7 +49,7 @@ class Request:
         """
         rule = self.rule
         if self.matrices.group == "SU":  # a traceless fermion has one entry fewer
-            entries = self.matrices.N**2 - 1
+            entries = self.matrices.modes
             caps = zip(rule.caps, self.matrices.fermionic)
             rule = replace(rule, caps=tuple(min(cap or 0, entries) if is_fermion else cap for cap, is_fermion in caps))
         highest = rule.highest_level()

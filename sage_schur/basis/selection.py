@@ -62,6 +62,10 @@ class Selection:
                 raise ParameterError(
                     f"give one degree for each of the {species_text(matrices.D, F)}, not {len(entries)}"
                 )
+        if c_parity is not None and matrices.has_dynkin_labels:
+            raise SectorError(
+                f"a C parity is for singlets and adjoints, not for the irrep {matrices.irrep}; leave the C parity out"
+            )
         if matrices.planes and (degrees is not None or isinstance(selection.parity, tuple)):
             raise SectorError(
                 "a rotation mixes the matrices, so beside a spin or a charge such as L12 they have no degrees or "
@@ -106,8 +110,9 @@ class Selection:
         size = matrices.D + len(matrices.fermions)
         floors = self.degrees or (0,) * size
         caps: list[int | None] = list(self.degrees or [None] * size)
+        entries = matrices.N**2 if matrices.is_unitary else matrices.modes  # SU(N) has the labels of U(N)
         for fermion in range(matrices.D, size):  # Pauli's exclusion
-            caps[fermion] = min(self.degrees[fermion], matrices.N**2) if self.degrees else matrices.N**2
+            caps[fermion] = min(self.degrees[fermion], entries) if self.degrees else entries
         return CellRule(
             weights=matrices.weights,
             caps=matrices.with_probe_entry(caps, 1),

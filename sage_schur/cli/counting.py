@@ -80,6 +80,7 @@ def _spelled(number: Scalar, exact: bool) -> str:
     flags.IRREP,
 )
 def count(arguments: Namespace) -> Report:
+    from ..basis.gauge import spelled_irrep
     from ..support.numbers import integer
 
     require(arguments, "N")
@@ -97,7 +98,8 @@ def count(arguments: Namespace) -> Report:
         columns = {"level": range(len(levels)), "states": levels}
         if fermions:
             columns["index"] = signed
-    what = "adjoint multiplets" if str(arguments.irrep).strip().lower() == "adjoint" else "states"
+    irrep = spelled_irrep(arguments.irrep or "singlet")
+    what = {"singlet": "states", "adjoint": "adjoint multiplets"}.get(irrep, f"multiplets of the irrep {irrep}")
     data = {"dimension": sum(levels), "levels": levels, "signed_levels": signed}
     return Report(data, f"{sum(levels):,} {what}", columns)
 
@@ -143,16 +145,18 @@ def _at_degrees(arguments: Namespace, D: int, options: dict[str, Any]) -> tuple[
     flags.GROUP,
 )
 def budget(arguments: Namespace) -> Report:
-    from ..support.numbers import choice, integer
+    from ..operators.properties import as_group
+    from ..support.numbers import integer
 
     Ds = range(1, 10) if arguments.D is None else [integer(arguments.D, "D", 1)]
     Ns = range(2, 11) if arguments.N is None else [integer(arguments.N, "N", 1)]
-    is_special = choice("U" if arguments.group is None else arguments.group, "the group", ("U", "SU")) == "SU"
+    group = as_group("U" if arguments.group is None else arguments.group)
+    is_special = group == "SU"
     cells = []
     columns: dict[str, Any] = {"D": Ds}
     for D in Ds:
         for N in Ns:
-            label_cutoff = api.budget(D, N, arguments.states)
+            label_cutoff = api.budget(D, N, arguments.states, group="U" if is_special else group)
             cutoff = _special_budget(D, N, arguments.states) if is_special else label_cutoff
             cells.append({"D": D, "N": N, "cutoff": cutoff, "label_cutoff": label_cutoff})
             shown = f"{'-' if cutoff is None else cutoff} ({label_cutoff})" if is_special else cutoff

@@ -46,10 +46,10 @@ def switch(name: str, help: str) -> Flag:
 N = flag("-N", "N", "size of the matrices")
 D = flag("-D", "D", "number of bosonic matrices")
 CUTOFF = flag("--cutoff", "QUANTA", "the most quanta in a state, each counted with its weight")
-GROUP = flag("--group", "U|SU", "the gauge group (default U)")
+GROUP = flag("--group", "U|SU|SO|USp", "the gauge group, of N by N matrices (default U)")
 DEGREES = flag("--degrees", "n1,n2", "one sector of fixed degrees; needs no --cutoff")
 WEIGHTS = flag("--weights", "w1,w2", "what a quantum of each species counts towards the cutoff, or one for all")
-IRREP = flag("--irrep", "singlet|adjoint", "of the gauge group (default singlet)")
+IRREP = flag("--irrep", "singlet|adjoint|2,2", "of the gauge group, by name or Dynkin labels (default singlet)")
 MEMORY = flag("--max-memory", "SIZE", "such as 8GB (default: what the machine has)")
 EXPRESSION = [
     flag("expression", "EXPR", "an expression, or a model's name", nargs="?"),

@@ -200,10 +200,13 @@ def _warn_of_unused_sampling(arguments: Namespace, method: dict[str, Any]) -> No
     PLOT,
 )
 def fermions(arguments: Namespace) -> Report:
-    from ..support.numbers import choice, integer
+    from ..operators.properties import as_group
+    from ..support.numbers import integer
 
-    if choice(arguments.group or "U", "the group", ("U", "SU")) == "SU" or integer(arguments.D or 1, "D", 1) > 1:
-        raise UnsupportedError("the fermion map is for one U(N) matrix; for SU(N) or several, use converge")
+    if as_group(arguments.group or "U") != "U" or integer(arguments.D or 1, "D", 1) > 1:
+        raise UnsupportedError(
+            "the fermion map is for one U(N) matrix; for SU(N), SO(N), USp(N) or several, use converge"
+        )
     result = api.fermions(expression(arguments), **keywords(arguments, without=["group", "D"]))
     return report_of(result, "energies errors orbitals converged unknown")
 

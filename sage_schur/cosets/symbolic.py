@@ -14,11 +14,11 @@ from ..groups.tables import class_count, occupied, spread
 from ..models.context import Problem, read_problem
 from ..models.parameters import given_names
 from ..models.reading import Written, bosons_among, read_hamiltonian, read_written
-from ..operators.properties import GROUPS, for_group
+from ..operators.properties import as_unitary_group, for_group
 from ..operators.scalars import Scalar
 from ..operators.to_sage import sage_polynomial
 from ..support.memory import memory_limit, require_memory, size_text
-from ..support.numbers import Array, Integer, Integers, Number, Numbers, choice, integer
+from ..support.numbers import Array, Integer, Integers, Number, Numbers, integer
 from ..support.progress import progress
 from ..young.cell_basis import Label, as_label
 from ..young.cell_rule import CellRule, distinct_rows, species_weights
@@ -89,7 +89,7 @@ def build_matrix(
         written = written._replace(fermions=tuple(f"psi{k + 1}" for k in range(fermions)))
     written = written._replace(D=len(fermionic) - fermions)
     _require_room(cells, rows, max_memory)
-    parts = Parts(for_group(written.operator, group), written.D, fermions)
+    parts = Parts(for_group(written.operator, _unitary(group)), written.D, fermions)
 
     @cache  # cells that differ only by empty species share a table
     def shared(degrees: Degrees, fermions: int) -> Characters:
@@ -161,7 +161,7 @@ def symbolic_matrix(
     """
     written = read_hamiltonian(operator, D)
     cutoff = integer(cutoff, "the cutoff", 0, MAX_BOXES)
-    group = choice(group, "the group", GROUPS)
+    group = _unitary(group)
     fermionic = (False,) * written.D + (True,) * fermions_of(written)
     if weights is not None:
         written = written._replace(weights=species_weights(weights, written.D, sum(fermionic)))
@@ -229,7 +229,7 @@ def exact_element(
             f'as in "2; 1; 1; 0; 0" for two{order}'
         )
     omegas = for_each_boson(frequency_values(frequency), D)
-    parts = Parts(for_group(valued, group), D, fermions)
+    parts = Parts(for_group(valued, _unitary(group)), D, fermions)
     rows = [_one_row(label, fermions) for label in (bra, ket)]
     cells = [Cell(row.labels, row.squares) for row in rows]
     degrees, factors = parts.between(bra.degrees, ket.degrees)
@@ -263,3 +263,9 @@ def element(
     2*N^3 + N
     """
     return sage_polynomial(*exact_element(operator, bra, ket, frequency, parameters, complete=False, group=group))
+
+
+def _unitary(group: str) -> str:
+    return as_unitary_group(
+        group, "the cosets serve U(N) and SU(N); for {}, solve at each N with the multiplets engine"
+    )

@@ -184,7 +184,7 @@ class Flavour:
         """
         if isinstance(given, str) and given.strip().lower() == "singlet":
             return self.singlet
-        parts = _label_texts(given) if isinstance(given, str) else _label_lists(given, len(self.factors))
+        parts = label_lists(given, len(self.factors))
         if not self.factors:
             if not parts:
                 return ()
@@ -219,8 +219,10 @@ def _label_texts(text: str) -> list[list[str]]:
     return [re.split(r"\s*,\s*|\s+", part.strip()) for part in re.split(r"[xX×⊗]", bare)]
 
 
-def _label_lists(given: Any, factors: int) -> list[list[Any]]:
+def label_lists(given: Any, factors: int) -> list[list[Any]]:
     """One list for each factor. With one factor, its labels may stand alone; so may a factor's only label."""
+    if isinstance(given, str):
+        return _label_texts(given)
     items = _as_list(given)
     if factors == 1 and not any(isinstance(item, Iterable) for item in items):
         return [items]

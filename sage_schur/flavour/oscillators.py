@@ -109,9 +109,9 @@ def weyl_symbol(operator: Operator, oscillators: Oscillators) -> Symbol:
     # For SU(N) only the contractions differ from those of U(N), and tr(Y) = 0.
     whole = commuting + for_group(operator - commuting, oscillators.group)
     if mixes_letters([whole]):
-        symmetric = ordered(whole, "symmetric", oscillators.frequency_formulas)
+        symmetric = ordered(whole, "symmetric", oscillators.frequency_formulas, oscillators.group)
     else:
-        symmetric = contracted(whole, "symmetric")
+        symmetric = contracted(whole, "symmetric", oscillators.group)
     kept = [pair for pair in summands(symmetric) if oscillators.group == "U" or 1 not in map(len, pair[0])]
     return _without_denominators(_as_symbol(kept))
 

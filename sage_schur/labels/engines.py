@@ -60,13 +60,25 @@ class _LabelEngine(Engine):
     kind = KEY["kind"]
 
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
-        if request.selection.flavour is not None:
-            raise UnsupportedError(f"the {self.name} engine cannot fix a flavour; use the multiplets engine")
+        self._require_labels(request)
         return LabelBasis(request)
+
+    def _require_labels(self, request: Request) -> None:
+        matrices = request.matrices
+        if not matrices.is_unitary:
+            fault = f"serves U(N) and SU(N), and not {matrices.group}({matrices.N})"
+        elif matrices.has_dynkin_labels:
+            fault = f"serves singlets and adjoints, and not the irrep {matrices.irrep}"
+        elif request.selection.flavour is not None:
+            fault = "cannot fix a flavour"
+        else:
+            return
+        raise UnsupportedError(f"the {self.name} engine {fault}; use the multiplets engine")
 
     def restore(self, request: Request, key: Key) -> Basis:
         if key != KEY:
             raise UnsupportedError(f"the basis {dict(key)!s:.80} is not one that this version knows")
+        self._require_labels(request)
         return LabelBasis(request)
 
     def cost(self, basis: Basis, hamiltonian: Operator, vectors: int) -> Cost:

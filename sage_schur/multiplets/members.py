@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..basis.flavours import Member, degree_charges, quanta_equations, spin_of
+from ..basis.gauge import dynkin_labels
 from ..basis.matrices import Matrices
 from ..basis.request import Request
 from ..errors import TooLargeError
@@ -39,6 +40,8 @@ def family_weights(group: Flavour, matrices: Matrices) -> Array:
 
 def colour_of(matrices: Matrices) -> Irrep | None:
     """The irrep of the gauge group. None if that is the adjoint, and there is no simple factor."""
+    if matrices.has_dynkin_labels:
+        return dynkin_labels(matrices.irrep)
     algebra = gauge_algebra(matrices.group, matrices.N)
     if not matrices.has_probe:
         return tuple(factor.trivial for factor in algebra.factors)

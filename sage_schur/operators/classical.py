@@ -16,6 +16,7 @@ import numpy as np
 from ..support.numbers import Array
 from . import terms
 from .algebra import Operator, degree, summands
+from .ordering import form_of, reversible
 from .terms import FIRST_FERMION, Term, Word
 
 CANCELLED = 1e-12  # a sum that is this share of its terms' sizes is zero
@@ -73,11 +74,19 @@ def dagger(Z: Array) -> Array:
     return Z.conj().swapaxes(-1, -2)
 
 
+def in_algebra(Z: Array, form: int) -> Array:
+    """The part of each matrix that keeps the antidiagonal form of this sign, so that diag(a, …, −a) does."""
+    n = Z.shape[-1]
+    signs = np.where(np.arange(n) < n / 2, 1, form)
+    return (Z - np.outer(signs, signs) * Z[..., ::-1, ::-1].swapaxes(-1, -2)) / 2
+
+
 class ClassicalEnergy:
     """An operator in bosonic letters, as a function of Z. Its constant is left out.
 
     A batch of points is an array Z[point, species, row, column]. Z stands for a block diagonal N×N matrix in
-    which row i occurs `copies[point, i]` times, so that large N costs no more than small.
+    which row i occurs `copies[point, i]` times, so that large N costs no more than small. With the `form` of SO(N) or
+    USp(N), only diagonal matrices may have copies, and those must read the same backwards.
 
     >>> from sage_schur import operator
     >>> energy = ClassicalEnergy(operator("tr(X^2) - tr(X^4)"), [0.5], traceless=False)
@@ -85,17 +94,18 @@ class ClassicalEnergy:
     [[0.0, 0.0, 12.0, 0.0, -48.0]]
     """
 
-    def __init__(self, operator: Operator, frequencies: Sequence[float], traceless: bool) -> None:
+    def __init__(self, operator: Operator, frequencies: Sequence[float], traceless: bool, form: int = 0) -> None:
         self.operator = terms_with(operator, bool)
         self.frequencies = frequencies
         self.traceless = traceless
+        self.form = form
         self.D = len(frequencies)
         self.degree = degree(operator)
 
     def part(self, degrees: Container[int]) -> ClassicalEnergy:
         """The terms of these degrees."""
         chosen = terms_with(self.operator, lambda term: terms.length(term) in degrees)
-        return ClassicalEnergy(chosen, self.frequencies, self.traceless)
+        return ClassicalEnergy(chosen, self.frequencies, self.traceless, self.form)
 
     @cached_property
     def _letters(self) -> list[terms.Letter]:
@@ -122,7 +132,9 @@ class ClassicalEnergy:
         return shapes
 
     def physical(self, Z: Array, copies: Array) -> Array:
-        """Z without its trace, if the group has none."""
+        """The part of Z in the gauge algebra."""
+        if self.form:
+            return in_algebra(Z, self.form)
         if not self.traceless:
             return Z
         mean = np.einsum("bsii,bi->bs", Z, copies) / copies.sum(axis=1)[:, None]
@@ -313,6 +325,9 @@ def plainly_unbounded(operator: Operator, D: int, N: int, group: str) -> bool:
     >>> [plainly_unbounded(operator(f"tr(P^2 + X^2) + tr(X^{n})"), 1, 3, "U") for n in (3, 4)]
     [True, False]
     """
+    form = form_of(group)
+    if form:
+        operator = reversible(operator)
     every = [term for term, _ in summands(operator)]
     has_ladders = any(kind in ("A", "Ad") and s < FIRST_FERMION for term in every for kind, s in terms.letters(term))
     if has_ladders or len(every) > _MOST_RAY_TERMS:
@@ -327,11 +342,19 @@ def plainly_unbounded(operator: Operator, D: int, N: int, group: str) -> bool:
         )
         if is_sum_of_squares(part):
             continue
-        energy = ClassicalEnergy(part, [1] * D, group == "SU")
-        Z, copies = _plain_rays(D, N, group == "SU")
+        energy = ClassicalEnergy(part, [1] * D, group != "U", form)
+        Z, copies = _whole_rays(D, N, form) if form else _plain_rays(D, N, group == "SU")
         if energy.falling_degrees(phase * Z, copies).any():
             return True
     return False
+
+
+def _whole_rays(D: int, N: int, form: int) -> tuple[Array, Array]:
+    """The `_plain_rays` as the corners of whole matrices, for SO(N) or USp(N)."""
+    n = min(N, _RAY_BLOCK)
+    Z = np.zeros((_RAY_COUNT, D, N, N), complex)
+    Z[..., :n, :n] = _plain_rays(D, N, traceless=False)[0][..., :n, :n]
+    return in_algebra(Z, form), np.ones((_RAY_COUNT, N))
 
 
 def _plain_rays(D: int, N: int, traceless: bool) -> tuple[Array, Array]:

@@ -28,7 +28,9 @@ def exact_frequency(value: Any) -> Fraction:
     return rational(value, "the frequency")
 
 
-def _vacuum_energy(operator: Operator, N: int, class_of: Mapping[int, int], classes: int) -> dict[Powers, float]:
+def _vacuum_energy(
+    operator: Operator, N: int, class_of: Mapping[int, int], classes: int, group: str
+) -> dict[Powers, float]:
     """⟨0|H|0⟩ as {powers of the classes' frequencies: coefficient}, without its constant."""
     parts = defaultdict(list)
     for term, value in summands(operator):
@@ -39,7 +41,7 @@ def _vacuum_energy(operator: Operator, N: int, class_of: Mapping[int, int], clas
         parts[tuple(power // 2 for power in doubled)].append((term, value))  # odd only if X stands beside A
     rank = {"N": Scalar.of(N)}
     energy = {
-        powers: complex(vacuum_expectation(Operator(part), ONE).substitute(rank)).real
+        powers: complex(vacuum_expectation(Operator(part), ONE, group).substitute(rank)).real
         for powers, part in parts.items()
         if any(powers)
     }
@@ -72,14 +74,14 @@ def _rounded(omega: float) -> Fraction:
     return simple if abs(simple - omega) < 1e-13 * omega else exact_frequency(float(f"{omega:.13g}"))
 
 
-def best_frequency(operator: Operator, N: int) -> Fraction:
+def best_frequency(operator: Operator, N: int, group: str = "U") -> Fraction:
     """The common ω that minimises ⟨0|H|0⟩, a Laurent polynomial in ω. It is 1 if there is no minimum.
 
     >>> from sage_schur import operator
     >>> best_frequency(operator("tr(P^2)/2 + tr(X^2)/18"), N=3)
     Fraction(1, 3)
     """
-    energy = _vacuum_energy(operator, N, defaultdict(int), 1)
+    energy = _vacuum_energy(operator, N, defaultdict(int), 1, group)
     return _rounded(_minimum({power: value for (power,), value in energy.items()}) or 1.0)
 
 
@@ -99,7 +101,9 @@ def _descend(energy: Mapping[Powers, float], start: Sequence[float]) -> list[flo
     return omegas if change < _EQUAL_FREQUENCIES else None
 
 
-def best_frequencies(operator: Operator, N: int, classes: Sequence[Sequence[int]]) -> tuple[Fraction, ...]:
+def best_frequencies(
+    operator: Operator, N: int, classes: Sequence[Sequence[int]], group: str = "U"
+) -> tuple[Fraction, ...]:
     """A frequency for each boson, such that together they minimise ⟨0|H|0⟩.
 
     `classes` divides the bosons, counted from 0, into sets that share a frequency. A class whose frequency has
@@ -113,9 +117,9 @@ def best_frequencies(operator: Operator, N: int, classes: Sequence[Sequence[int]
     listed = sorted(boson for bosons in classes for boson in bosons)
     if listed != list(range(max(len(class_of), boson_count(operator)))):
         raise ValueError("the classes must hold each boson once")
-    common = best_frequency(operator, N)
+    common = best_frequency(operator, N, group)
     try:
-        energy = _vacuum_energy(operator, N, class_of, len(classes))
+        energy = _vacuum_energy(operator, N, class_of, len(classes), group)
         omegas = _descend(energy, [float(common)] * len(classes)) if len(classes) > 1 else None
     except (OverflowError, ZeroDivisionError, ParameterError):
         omegas = None

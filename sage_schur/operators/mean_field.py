@@ -64,20 +64,57 @@ def _index_loops(term: Term, pairs: list[tuple[Place, Place]]) -> list[list[term
     return loops
 
 
-def contract_fermions(operator: Operator, N: int) -> Contractions:
-    """Wick's theorem for a gauge-invariant Gaussian state of the fermions. The operator is in U(N) letters."""
+def _twisted_loops(
+    traces: list[list[Place]], pairs: list[tuple[Place, Place]], form: int
+) -> Iterator[tuple[float, list[list[Place]]]]:
+    """The places left along each index line for SO(N) or USp(N), where a pair is joined in two ways, with a weight."""
+    if not pairs:
+        yield 1.0, traces
+        return
+    (a, b), *later = pairs
+
+    def after(place: Place) -> list[Place]:
+        trace = next(trace for trace in traces if place in trace)
+        return trace[trace.index(place) + 1 :] + trace[: trace.index(place)]
+
+    others = [trace for trace in traces if a not in trace and b not in trace]
+    U = after(a)
+    if b in U:
+        V = U[U.index(b) + 1 :]
+        U = U[: U.index(b)]
+        ways = [(1, [U, V]), (-form * (-1) ** len(U), [U[::-1] + V])]
+    else:
+        V = after(b)
+        ways = [(1, [U + V]), (-((-1) ** len(U)), [U[::-1] + V])]
+    for sign, joined in ways:
+        for weight, loops in _twisted_loops(joined + others, later, form):
+            yield sign * weight / 2, loops
+
+
+def _weighted_loops(
+    term: Term, pairs: list[tuple[Place, Place]], form: int
+) -> list[tuple[float, list[list[terms.Slot]]]]:
+    if not form:
+        return [(1.0, _index_loops(term, pairs))]
+    traces = [[(t, j) for j in range(len(trace))] for t, trace in enumerate(term)]
+    found = _twisted_loops(traces, pairs, form)
+    return [(weight, [[term[t][j] for t, j in loop] for loop in loops]) for weight, loops in found]
+
+
+def contract_fermions(operator: Operator, N: int, form: int = 0) -> Contractions:
+    """Wick's theorem for a gauge-invariant Gaussian state of the fermions. The operator is one from `for_group`."""
     found: Contractions = defaultdict(complex)
     for term, c in summands(operator):
         for sign, places in _pairings(term, _fermions_in_order(term)):
-            loops = _index_loops(term, places)
             pairs = []
             for (t, j), (u, k) in places:
                 kind, a, _ = term[t][j]
                 b = term[u][k][1]
                 creator, annihilator = (a, b) if kind == "Ad" else (b, a)
                 pairs.append((creator - FIRST_FERMION, annihilator - FIRST_FERMION, kind == "Ad"))
-            bosons = terms.signed(loop for loop in loops if loop)[1]
-            found[bosons, tuple(sorted(pairs))] += sign * complex(c) * float(N) ** loops.count([])
+            for weight, loops in _weighted_loops(term, places, form):
+                bosons = terms.signed(loop for loop in loops if loop)[1]
+                found[bosons, tuple(sorted(pairs))] += sign * weight * complex(c) * float(N) ** loops.count([])
     return found
 
 
@@ -170,12 +207,16 @@ class Modes(NamedTuple):
 
 
 class Backgrounds(NamedTuple):
-    """Diagonal matrices Z, with eigenvalues[point, species, i] that occur copies[point, i] times each."""
+    """Diagonal matrices Z, with eigenvalues[point, species, i] that occur copies[point, i] times each.
+
+    With the `form` of SO(N) or USp(N) they are (a, …, −a), and an operator's traces must be `reversible`.
+    """
 
     eigenvalues: Array
     copies: Array
     frequencies: Sequence[float]
     traceless: bool
+    form: int = 0
 
     def _letter(self, letter: Letter) -> Array:
         kind, species = letter
@@ -198,6 +239,13 @@ class Backgrounds(NamedTuple):
         u, v = ladder_parts(kind, self.frequencies[species])
         return [(species, u), (species + count, v)]
 
+    def _multiplicity(self, i: int, j: int) -> Array:
+        """The modes in a block, less its trace. With a form it shares them with its image in the antidiagonal."""
+        entries = self.copies[:, i] * self.copies[:, j]
+        if self.form and i + j == self.copies.shape[1] - 1:  # it is its own image, symmetric or antisymmetric
+            return (entries - self.form * self.copies[:, i]) / 2
+        return (entries - (i == j)) / (2 if self.form else 1)
+
     def _modes(self, operator: Operator, count: int) -> list[Modes]:
         """Of terms with two fermions, or of the second order of bosonic terms. There are `count` species."""
         points, n = self.copies.shape
@@ -219,13 +267,16 @@ class Backgrounds(NamedTuple):
 
         found = []
         for i, j in product(range(n), repeat=2):
-            multiplicity = self.copies[:, i] * self.copies[:, j] - (i == j)  # less the block's trace
+            multiplicity = self._multiplicity(i, j)
             if multiplicity.any():
                 form = np.moveaxis(within[..., i, j], 2, 0)
                 found.append(Modes(form, np.moveaxis(within[..., j, i], 2, 0), multiplicity))
         roots = np.sqrt(self.copies)
         traces = within * np.eye(n) + across * roots[:, :, None] * roots[:, None, :]
-        if self.traceless:
+        if self.form:
+            projector = (np.eye(n) - np.eye(n)[::-1]) / 2
+            traces = projector @ traces @ projector
+        elif self.traceless:
             projector = np.eye(n) - roots[:, :, None] * roots[:, None, :] / self.copies.sum(axis=1)[:, None, None]
             traces = projector @ traces @ projector
         form = traces.transpose(2, 0, 3, 1, 4).reshape(points, 2 * count * n, 2 * count * n)

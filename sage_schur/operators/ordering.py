@@ -1,4 +1,4 @@
-"""Reordering and changes of letters, for U(N). `traceless` carries SU(N) over to them.
+"""Reordering and changes of letters, for U(N), SO(N) and USp(N). `traceless` carries SU(N) over to U(N).
 
 X = (A + A†)/√(2ω) and P = i√(ω/2)(A† − A). These factors depend only on the letters of a term, so they are
 taken out whole, and `wick` does the rest in whole numbers.
@@ -21,6 +21,11 @@ Frequency = Scalar | tuple[Scalar, ...]  # one for all bosons, or one for each
 
 _MAX_EXPANDED_LETTERS = 16  # tr X^17 alone is 2^17 words in A and A†
 _LONG_TERM = 8  # a term with more letters than this is slow to reorder
+
+
+def form_of(group: str) -> int:
+    """The sign under transposition of the bilinear form that a group keeps, or 0 if it keeps none."""
+    return {"SO": 1, "USp": -1}.get(group, 0)
 
 
 @cache
@@ -101,28 +106,31 @@ def _expansion(expand: Callable[..., wick.Expansion], term: Term, *arguments: ob
         raise _too_long(term) from None
 
 
-def _weight(term: Term, found: Term, power: int, order: str) -> Scalar:
-    """N for each closed loop, and in symmetric order 1/2 for each contraction."""
+def _weight(term: Term, found: Term, power: int, order: str, form: int) -> Scalar:
+    """N for each closed loop. Each contraction has a factor 1/2 in symmetric order, and another with a form."""
     contractions = (terms.length(term) - terms.length(found)) // 2
-    return _rank_and_halves(power, contractions if order in ("symmetric", "classical") else 0)
+    halves = contractions if order in ("symmetric", "classical") else 0
+    return _rank_and_halves(power, halves + contractions if form else halves)
 
 
-def contracted(operator: Operator, order: str) -> Operator:
+def contracted(operator: Operator, order: str, group: str = "U") -> Operator:
     """The ordered form with X and P left in place. Its terms label ordered products; they are not factors."""
+    form = form_of(group)
     _refuse_many_long_terms(operator)
 
     def products() -> Iterator[Product]:
         for term, coefficient in summands(operator):
             kinds = Counter(kind for kind, _ in terms.letters(term))
-            for found, power, count in _expansion(wick.contracted, term, order):
+            for found, power, count in _expansion(wick.contracted, term, order, False, form):
                 gone = kinds - Counter(kind for kind, _ in terms.letters(found))
                 unit = _unit(gone["X"], gone["P"], FREQUENCY)
-                yield found, (coefficient, unit, _weight(term, found, power, order)), count
+                yield found, (coefficient, unit, _weight(term, found, power, order, form)), count
 
-    return sum_of_products(products())
+    result = sum_of_products(products())
+    return reversible(result) if form else result
 
 
-def _reordered(operator: Operator, order: str, frequency: Frequency, complete: bool) -> Operator:
+def _reordered(operator: Operator, order: str, frequency: Frequency, form: int, complete: bool) -> Operator:
     """The ordered form in A and A†, or if `complete` only its constant."""
     _refuse_many_long_terms(operator)
 
@@ -130,22 +138,23 @@ def _reordered(operator: Operator, order: str, frequency: Frequency, complete: b
         for term, coefficient in summands(operator):
             units = _units(term, frequency)
             if complete:
-                expansion = _expansion(wick.contracted, term, order, complete)
+                expansion = _expansion(wick.contracted, term, order, complete, form)
             else:
-                expansion = _expansion(wick.in_ladders, term, order)
+                expansion = _expansion(wick.in_ladders, term, order, form)
             for found, power, count in expansion:
-                yield found, (coefficient, *units, _weight(term, found, power, order)), count
+                yield found, (coefficient, *units, _weight(term, found, power, order, form)), count
 
     if isinstance(frequency, Scalar) and frequency != FREQUENCY:
         operator = substituted(operator, {FREQUENCY_NAME: frequency})
-    return sum_of_products(products())
+    result = sum_of_products(products())
+    return reversible(result) if form else result
 
 
 @lru_cache(maxsize=64)
-def ordered(operator: Operator, order: str, frequency: Frequency = FREQUENCY) -> Operator:
+def ordered(operator: Operator, order: str, frequency: Frequency = FREQUENCY, group: str = "U") -> Operator:
     """The operator in A and A† alone, in "normal", "antinormal" or "symmetric" order.
 
-    In symmetric order the terms only label the ordered products.
+    In symmetric order the terms only label the ordered products. For "SU" the operator must be `traceless` already.
 
     >>> from sage_schur import operator
     >>> ordered(operator("tr(P^2 + X^2)/2"), "normal", ONE)
@@ -155,17 +164,17 @@ def ordered(operator: Operator, order: str, frequency: Frequency = FREQUENCY) ->
         if quadratures(term) > _MAX_EXPANDED_LETTERS:
             raise _too_long(term)
     check_size(sum(2 ** quadratures(term) for term, _ in summands(operator)), 0)
-    return _reordered(operator, order, frequency, complete=False)
+    return _reordered(operator, order, frequency, form_of(group), complete=False)
 
 
-def vacuum_expectation(operator: Operator, frequency: Frequency = FREQUENCY) -> Scalar:
+def vacuum_expectation(operator: Operator, frequency: Frequency = FREQUENCY, group: str = "U") -> Scalar:
     """⟨0|O|0⟩ in the basis vacuum, which every A and ψ annihilates; by default as a formula in the frequency.
 
     >>> from sage_schur import operator
     >>> Operator([((), vacuum_expectation(operator("tr(X^4)"), ONE / 2))])
     2*N^3 + N
     """
-    return as_scalar(_reordered(operator, "normal", frequency, complete=True))
+    return as_scalar(_reordered(operator, "normal", frequency, form_of(group), complete=True))
 
 
 @lru_cache(maxsize=64)
@@ -182,6 +191,32 @@ def traceless(operator: Operator) -> Operator:
         for term, coefficient in summands(operator)
         for found, power, count in _expansion(wick.without_traces, term)
     )
+
+
+@lru_cache(maxsize=64)
+def reversible(operator: Operator) -> Operator:
+    """Replace each trace by the mean of itself and its transpose, which for SO(N) and USp(N) are equal.
+
+    Unlike a choice of one of the two, this standard form survives any linear change of the letters.
+
+    >>> from sage_schur import operator
+    >>> reversible(operator("tr(X1^3) + tr(X1^2) + 2*tr(X1*X2*X3)")) == operator("tr(X1^2) + tr(X1*[X2,X3])")
+    True
+    """
+
+    def products() -> Iterator[Product]:
+        for term, coefficient in summands(operator):
+            if 1 in map(len, term):
+                continue
+            # A trace of two letters is its own transpose.
+            readings = [[(t, 1)] if len(t) == 2 else [(t, 1), (t[::-1], terms.reversal_sign(t))] for t in term]
+            share = _rank_and_halves(0, sum(len(trace) > 2 for trace in term))
+            listing = terms.listing_sign(term)
+            for choice in product(*readings):
+                sign, found = terms.from_symbol([trace for trace, _ in choice])
+                yield found, (coefficient, share), listing * sign * math.prod(factor for _, factor in choice)
+
+    return sum_of_products(products())
 
 
 def _is_normal_ordered(term: Term) -> bool:

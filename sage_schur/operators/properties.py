@@ -4,22 +4,38 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from ..errors import NotHermitianError
+from ..errors import NotHermitianError, UnsupportedError
 from ..support.numbers import Numbers, choice, listed
 from . import terms
 from .algebra import Operator, as_operator, as_scalar, kinds, quoted, substituted, summands
 from .frequencies import exact_frequency
-from .ordering import Frequency, contracted, ordered, traceless
+from .ordering import Frequency, contracted, form_of, ordered, reversible, traceless
 from .scalars import FREQUENCY, RANK, Scalar
 
 Frequencies = Numbers | Operator | Iterable[Operator]
 
-GROUPS = ("U", "SU")
+GROUPS = ("U", "SU", "SO", "USp")
+
+
+def as_group(group: Any) -> str:
+    """The one of `GROUPS` that a user means."""
+    return choice(group, "the group", GROUPS)
+
+
+def as_unitary_group(group: Any, refusal: str) -> str:
+    """The same, for what serves only "U" and "SU". In the `refusal` of the others, {} stands for the group."""
+    name = as_group(group)
+    if form_of(name):
+        raise UnsupportedError(refusal.format(f"{name}(N)"))
+    return name
 
 
 def for_group(operator: Operator, group: str) -> Operator:
-    """The operator in U(N) letters."""
-    return traceless(operator) if choice(group, "the group", GROUPS) == "SU" else operator
+    """The operator as reordering takes it: in U(N) letters for "U" and "SU", and else with `reversible` traces."""
+    group = as_group(group)
+    if form_of(group):
+        return reversible(operator)
+    return traceless(operator) if group == "SU" else operator
 
 
 def at_rank(operator: Operator, N: int | Scalar) -> Operator:
@@ -48,7 +64,7 @@ def antinormal_order(operator: Operator, frequency: Frequencies = Fraction(1, 2)
 
     operator   an `Operator`
     frequency  a number or a parameter, or a list with one for each boson; at the default X = A + A†, as in the paper
-    group      "U", or "SU" for traceless letters
+    group      "U", "SU", "SO" or "USp", in whose algebra the letters lie
 
     >>> from sage_schur import operator
     >>> len(antinormal_order(operator("tr(X^4)")).terms())
@@ -56,8 +72,9 @@ def antinormal_order(operator: Operator, frequency: Frequencies = Fraction(1, 2)
     >>> antinormal_order(operator("tr(Ad*A)"), group="SU")
     -N^2 + 1 + tr(A*Ad)
     """
-    result = ordered(for_group(as_operator(operator), group), "antinormal", as_frequency(frequency))
-    if choice(group, "the group", GROUPS) == "U":
+    group = as_group(group)
+    result = ordered(for_group(as_operator(operator), group), "antinormal", as_frequency(frequency), group)
+    if group == "U":
         return result
     return Operator(pair for pair in summands(result) if all(len(trace) > 1 for trace in pair[0]))
 
@@ -67,17 +84,17 @@ def significant(operator: Operator) -> Operator:
     return Operator(pair for pair in summands(operator) if not pair[1].vanishes())
 
 
-def _anti_hermitian_part(operator: Operator, N: Scalar, frequency: Frequency) -> Operator:
+def _anti_hermitian_part(operator: Operator, N: Scalar, frequency: Frequency, group: str) -> Operator:
     """O − O† in symmetric order, which needs no frequency unless the letters are mixed."""
     difference = operator - operator.adjoint()
     if mixes_letters([difference]):
-        return significant(at_rank(ordered(difference, "symmetric", frequency), N))
-    return significant(at_rank(contracted(difference, "symmetric"), N))
+        return significant(at_rank(ordered(difference, "symmetric", frequency, group), N))
+    return significant(at_rank(contracted(difference, "symmetric", group), N))
 
 
-def hermitian_at(operator: Operator, N: int, frequency: Fraction | tuple[Fraction, ...]) -> bool:
-    """Whether an operator in U(N) letters is Hermitian at this N and these frequencies."""
-    return not _anti_hermitian_part(operator, Scalar.of(N), as_frequency(frequency))
+def hermitian_at(operator: Operator, N: int, frequency: Fraction | tuple[Fraction, ...], group: str = "U") -> bool:
+    """Whether an operator from `for_group` is Hermitian at this N and these frequencies."""
+    return not _anti_hermitian_part(operator, Scalar.of(N), as_frequency(frequency), group)
 
 
 def is_hermitian(operator: Operator, frequency: Frequencies | None = None, group: str = "U") -> bool:
@@ -85,14 +102,14 @@ def is_hermitian(operator: Operator, frequency: Frequencies | None = None, group
 
     operator   an `Operator`
     frequency  a number, or a list with one for each boson; by default, every common frequency
-    group      "U", or "SU" for traceless letters
+    group      "U", "SU", "SO" or "USp", in whose algebra the letters lie
 
     >>> from sage_schur import operator
     >>> is_hermitian(operator("tr(X*P)")), is_hermitian(operator("tr(X*P) - i*N^2/2"))
     (False, True)
     """
     omega = FREQUENCY if frequency is None else as_frequency(frequency)
-    return not _anti_hermitian_part(for_group(as_operator(operator), group), RANK, omega)
+    return not _anti_hermitian_part(for_group(as_operator(operator), group), RANK, omega, as_group(group))
 
 
 def _likeliest_cause(written: Operator, defect: Operator) -> Operator:
@@ -116,9 +133,10 @@ def require_hermitian(
     N: int,
     frequency: Fraction | tuple[Fraction, ...],
     fermions: tuple[str, ...] = (),
+    group: str = "U",
 ) -> None:
-    """Raise an error that names a term of `written` unless `in_group`, its form in U(N) letters, is Hermitian."""
-    defect = _anti_hermitian_part(in_group, Scalar.of(N), as_frequency(frequency))
+    """Raise an error that names a term of `written` unless `in_group`, its form from `for_group`, is Hermitian."""
+    defect = _anti_hermitian_part(in_group, Scalar.of(N), as_frequency(frequency), group)
     if not defect:
         return
     offender = _likeliest_cause(written, defect)

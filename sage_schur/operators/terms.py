@@ -161,6 +161,14 @@ def signed_transpose(term: Term) -> tuple[int, Term]:
     return sign * listing_sign(term) * (-1) ** swaps, image
 
 
+def reversal_sign(word: Sequence[Slot]) -> int:
+    """For SO(N) and USp(N), the transpose of a word's symbol is this sign times the symbol of the reversed word.
+
+    Each matrix is minus its transpose, and the fermions pass each other.
+    """
+    return (-1) ** (len(word) + fermion_count(word) // 2)
+
+
 def relabelled(term: Term, species_map: Mapping[int, int]) -> tuple[int, Term]:
     """Rename species, one to one, bosons to bosons and fermions to fermions. Those not in the map stay."""
     return signed([(k, species_map.get(s, s), p) for k, s, p in trace] for trace in term)

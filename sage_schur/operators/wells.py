@@ -24,6 +24,7 @@ from .classical import (
     ladder_parts,
     terms_with,
 )
+from .ordering import form_of
 
 # The search takes whole matrices up to this N and this D N². Beyond, it takes repeated blocks.
 _WHOLE_N = 8
@@ -121,9 +122,14 @@ def is_small(D: int, N: int) -> bool:
     return (N <= _WHOLE_N and D * N * N <= _WHOLE_ENTRIES) or N <= _BLOCK + 1
 
 
-def _layouts(D: int, N: int) -> list[Array]:
+def _takes_whole(energy: ClassicalEnergy, N: int) -> bool:
+    """Blocks do not lie in so(N) or usp(N), whose N is never large."""
+    return bool(energy.form) or is_small(energy.D, N)
+
+
+def _layouts(energy: ClassicalEnergy, N: int) -> list[Array]:
     """The `copies` to try."""
-    if is_small(D, N):
+    if _takes_whole(energy, N):
         return [np.ones(N)]
     repeats = sorted({1, max(1, N // (2 * _BLOCK)), (N - 1) // _BLOCK})
     return [np.array([m] * _BLOCK + [N - m * _BLOCK], float) for m in repeats]
@@ -142,12 +148,12 @@ def _plain_directions(
         higher = energy.part(range(part.degree + 1, energy.degree + 1)).operator
         if higher:
             mixtures += list(idle_directions(higher, energy.frequencies, N == 1, energy.traceless))
-    for copies in _layouts(D, N):
+    for copies in _layouts(energy, N):
         n = len(copies)
         ranks = range(1, n + 1) if D == 1 else {1, n}
         for mixture, rank, other in product(mixtures, ranks, (0, -1) if D == 1 else (0,)):
             yield np.multiply.outer(mixture, np.diag(np.where(np.arange(n) < rank, 1, other))) + 0j, copies
-        for size, first in product(range(2, (N if is_small(D, N) else _BLOCK) + 1), range(D - 2)):
+        for size, first in product(range(2, (N if _takes_whole(energy, N) else _BLOCK) + 1), range(D - 2)):
             m = np.arange(1, size)
             up = np.diag(np.sqrt(m * (size - m)), 1)
             Z = np.zeros((D, n, n), complex)
@@ -158,9 +164,9 @@ def _plain_directions(
 def _random_directions(energy: ClassicalEnergy, N: int) -> Iterator[tuple[Array, Array]]:
     """(Z, copies) of Hermitian blocks, of blocks with momenta, and of diagonal ones, which stay so as they turn."""
     random = np.random.default_rng(0)
-    layouts = _layouts(energy.D, N)
+    layouts = _layouts(energy, N)
     n = len(layouts[0])
-    block = N if is_small(energy.D, N) else _BLOCK
+    block = N if _takes_whole(energy, N) else _BLOCK
     count = max(2 * min(N, _WHOLE_N), min(24, _STARTS_TIMES_TERMS // len(energy.operator.terms())))
     for trial in range(count + 4):
         size = block - trial // len(layouts) % max(1, block - 1)
@@ -349,7 +355,7 @@ def find_wells(
     fermionic = terms_with(operator, lambda term: fermions_in(term) > 0)
     D = len(frequencies)
     constant, scale = constant_and_scale(bosonic, N, frequencies)
-    energy = ClassicalEnergy(bosonic, frequencies, group == "SU")
+    energy = ClassicalEnergy(bosonic, frequencies, group != "U", form_of(group))
     found = landscape(energy, N, constraints)
     has_ladders = bool(kinds(bosonic) & {"A", "Ad"})
     has_modes = is_small(D, N) and not (fermionic and D * N**2 > _WHOLE_ENTRIES / 4)  # they would only add a tail

@@ -4,11 +4,13 @@ Here X stands for A + A† and P for A† − A, so that no frequency appears. A
 all sets of disjoint pairs, of their contractions times the ordered product of the rest. With a = u_a A + v_a A†,
 the contraction of a with a later b is u_a v_b for normal order, ∓v_a u_b for antinormal order (+ for fermions),
 and the mean of the two for symmetric order. The work is done on symbols (see `terms`).
+
+The `form` is 0 for U(N). SO(N) and USp(N) keep a bilinear form, and have its sign under transposition, 1 and −1.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -113,6 +115,28 @@ def _contractions(slot: Slot, rest: Trace, others: Term, order: str) -> Iterator
         passed += inside
 
 
+def _with_twists(
+    contractions: Iterable[tuple[list[Trace], int]], rest: Trace, others: Term, form: int
+) -> Iterator[tuple[list[Trace], int]]:
+    """Twice the contractions of SO(N) or USp(N), from those of U(N). A trace of one letter is 0.
+
+    tr(a U b V) → tr(U) tr(V) − form · tr(Uᵀ V), and tr(a U) tr(b V) → tr(U V) − tr(Uᵀ V).
+    """
+    for traces, value in contractions:
+        if len(traces) > len(others):
+            U, V, *more = traces
+            sign = -form
+        else:
+            joined, *more = traces
+            U = rest
+            V = joined[len(rest) :]
+            sign = -1
+        twisted = [U[::-1] + V, *more], sign * terms.reversal_sign(U) * value
+        for found in (traces, value), twisted:
+            if 1 not in map(len, found[0]):
+                yield found
+
+
 def _next_letter(symbol: Term) -> tuple[int, Slot, Trace, Term]:
     """(s, a, rest, others) such that the symbol is s · tr(a rest) · others, and a is not yet settled.
 
@@ -129,11 +153,11 @@ def _next_letter(symbol: Term) -> tuple[int, Slot, Trace, Term]:
 
 
 @lru_cache(maxsize=1 << 14)
-def contracted(term: Term, order: str, complete: bool = False) -> Expansion:
+def contracted(term: Term, order: str, complete: bool = False, form: int = 0) -> Expansion:
     """The term as a sum of ordered terms, with X and P left in place. If `complete`, only its constant.
 
     One letter after another is either contracted with one of the others, or settled. In symmetric order each
-    contraction is counted twice.
+    contraction is counted twice, and with a `form` twice again.
     """
     length = terms.length(term)
     # waiting[n] counts the symbols, each with a power of N, in which n letters are not yet settled.
@@ -146,7 +170,10 @@ def contracted(term: Term, order: str, complete: bool = False) -> Expansion:
             weights[symbol].append((power, count))
         for symbol, powers_and_counts in weights.items():
             to_front, slot, rest, others = _next_letter(symbol)
-            moves = [(unsettled - 2, traces, value) for traces, value in _contractions(slot, rest, others, order)]
+            contractions = _contractions(slot, rest, others, order)
+            if form:
+                contractions = _with_twists(contractions, rest, others, form)
+            moves = [(unsettled - 2, traces, value) for traces, value in contractions]
             steps += len(moves)
             if steps > _MAX_STEPS:
                 raise TooManyTerms
@@ -183,10 +210,10 @@ def _expanded(term: Term, order: str) -> Expansion:
 
 
 @lru_cache(maxsize=1 << 14)
-def in_ladders(term: Term, order: str) -> Expansion:
+def in_ladders(term: Term, order: str, form: int = 0) -> Expansion:
     """As `contracted`, in A and A† alone."""
     counts: dict[tuple[Term, int], int] = defaultdict(int)
-    for rest, power, count in contracted(term, order):
+    for rest, power, count in contracted(term, order, False, form):
         for found, _, times in _expanded(rest, order):
             counts[found, power] += count * times
     return _listed(counts)

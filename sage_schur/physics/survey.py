@@ -26,7 +26,7 @@ from ..operators.classical import (
     terms_with,
 )
 from ..operators.mean_field import Backgrounds, contract_fermions, filling_grid, mean_over_fillings, natural_orbitals
-from ..operators.ordering import contracted, vacuum_expectation
+from ..operators.ordering import contracted, form_of, reversible, vacuum_expectation
 from ..operators.properties import as_frequency, at_rank, mixes_letters, significant
 from ..operators.scalars import ONE, Scalar
 from ..operators.wells import Constraints, Well, Wells, as_batch, find_wells, quanta_to_hold, unlike_rows
@@ -88,7 +88,15 @@ class Survey:
 
     @property
     def traceless(self) -> bool:
-        return self.request.matrices.group == "SU"
+        return self.group != "U"
+
+    @property
+    def group(self) -> str:
+        return self.request.matrices.group
+
+    @property
+    def form(self) -> int:
+        return form_of(self.group)
 
     @cached_property
     def frequencies(self) -> list[float]:
@@ -110,20 +118,22 @@ class Survey:
         if not mixes_letters([operator]):
             unordered = terms_with(operator, _depends_on_order)
             reordered = contracted(
-                self.request.matrices.in_group(unordered), "normal" if self.has_ladders else "classical"
+                self.request.matrices.in_group(unordered), "normal" if self.has_ladders else "classical", self.group
             )
             operator = operator - unordered + significant(at_rank(reordered, self.N))
         return self._in_the_group(operator)
 
     def _in_the_group(self, operator: Operator) -> Operator:
-        """Without the terms that hold the trace of one letter, if that vanishes."""
+        """Without the traces that vanish in the group."""
+        if self.form:
+            return reversible(operator)
         return terms_with(operator, lambda term: not (self.traceless and 1 in map(len, term)))
 
     @cached_property
     def bosonic(self) -> ClassicalEnergy:
         """The terms with no fermions."""
         bosonic = terms_with(self.operator, lambda term: not fermions_in(term))
-        return ClassicalEnergy(bosonic, self.frequencies, self.traceless)
+        return ClassicalEnergy(bosonic, self.frequencies, self.traceless, self.form)
 
     @cached_property
     def fermionic(self) -> Operator:
@@ -210,7 +220,7 @@ class Survey:
     @property
     def fermion_modes(self) -> int:
         """Of each species."""
-        return self.N**2 - self.traceless
+        return self.request.matrices.modes
 
     @cached_property
     def fillings(self) -> Fillings | None:
@@ -223,7 +233,7 @@ class Survey:
         parts = [matrices.in_group(part) for part in (bilinear, self._interactions)]
         if sum(math.factorial(fermions_in(term) // 2) for term, _ in summands(parts[1])) > _MOST_PAIRINGS:
             return None
-        pairs, interactions = (contract_fermions(part, self.N) for part in parts)
+        pairs, interactions = (contract_fermions(part, self.N, self.form) for part in parts)
         every = {**pairs, **interactions}
 
         bases = [np.eye(F)]
@@ -255,7 +265,8 @@ class Survey:
         if terms.length(bosons) % 2 or not bosons:
             return 0 if bosons else 1
         frequency = as_frequency(self.request.matrices.frequency)
-        return complex(vacuum_expectation(Operator([(bosons, ONE)]), frequency).substitute({"N": Scalar.of(self.N)}))
+        mean = vacuum_expectation(Operator([(bosons, ONE)]), frequency, self.group)
+        return complex(mean.substitute({"N": Scalar.of(self.N)}))
 
     @cached_property
     def filling_energies(self) -> tuple[Array, Array]:
@@ -276,7 +287,7 @@ class Survey:
         return energies.min(axis=0), np.where(np.ptp(energies, axis=0) > 0, np.maximum(best, 1 / best), 1)
 
     def _backgrounds(self, Z: Array, copies: Array) -> Backgrounds:
-        return Backgrounds(np.einsum("bsii->bsi", Z), copies, self.frequencies, self.traceless)
+        return Backgrounds(np.einsum("bsii->bsi", Z), copies, self.frequencies, self.traceless, self.form)
 
     @cached_property
     def _fermion_numbers(self) -> tuple[float, float] | None:
@@ -332,8 +343,11 @@ class Survey:
             mixtures += [a + sign * b for a, b in combinations(np.eye(D), 2) for sign in (1, -1) if D <= 3]
         layouts = [[1] * N] if N <= 3 else [[1, 1, N - 2], [N // 2, 1, N - N // 2 - 1]]
         patterns = [(1, 0, 0), (1, 1, 1), (1, -1, 0)]
+        if self.form:
+            layouts = [[1, N - 2, 1], [N // 2, N % 2, N // 2]]
+            patterns = [(1, 0, -1)]
         for mixture, copies, pattern, sign in product(mixtures, layouts, patterns, (1, -1)):
-            yield sign * np.multiply.outer(mixture, np.diag(pattern[:N])) + 0j, np.array(copies, float)
+            yield sign * np.multiply.outer(mixture, np.diag(pattern[: len(copies)])) + 0j, np.array(copies, float)
 
     def _distinct_directions(self) -> tuple[Array, Array]:
         """(Z, copies) of those worth a look, one of each kind: flat ones, and all if the fermions feel the bosons."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.gauge import is_self_conjugate
 from ..basis.matrices import Matrices
 from ..basis.selection import Selection
 from ..basis.spin import Spin
@@ -20,6 +21,7 @@ from ..flavour.invariance import symmetry_algebra
 from ..flavour.roots import NEGLIGIBLE, generated, lies_in, orthonormalised
 from ..models.context import Context, read_problem
 from ..operators.algebra import Operator
+from ..operators.ordering import form_of
 from ..operators.properties import at_rank, mixes_letters
 from ..space.options import Parameters, explains_options, tuning
 from ..support.display import Tabulated
@@ -93,7 +95,7 @@ def symmetries(
             "the Hamiltonian mixes A or Ad with X or P, so its meaning depends on the frequency; give it (--frequency)"
         )
     matrices = Matrices.of(
-        1 if N is None else N,
+        2 if N is None else N,
         context.D,
         len(context.fermions),
         group,
@@ -179,6 +181,8 @@ def unresolved_symmetries(
         found.append(reflection.name if is_named else reflection.text(names))
     if matrices.group == "U" and matrices.N > 1 and traces_decouple(H):
         found.append("traces")
+    if matrices.group == "SO" and matrices.N % 2 == 0:  # no trace sees it, but it changes the sign of a Pfaffian
+        found.append(f"the reflection in O({matrices.N})")
     return found
 
 
@@ -228,6 +232,8 @@ def _discrete(hamiltonian: Operator, oscillators: Oscillators, algebra: Array, n
     kept = reflections(hamiltonian, oscillators)
     named = [reflection for reflection in kept if reflection.name in _FLAGS]
     others = independent(kept[len(named) :], named, algebra)
+    if form_of(oscillators.group):  # there the conjugation changes no matrix
+        named = [reflection for reflection in named if reflection.name != "conjugation"]
     flags = _FLAGS | {"signs": f"--parity {','.join('0' * oscillators.count)}"}
     return [{"name": r.name, "action": r.text(names), "flag": flags.get(r.name)} for r in named + others]
 
@@ -259,7 +265,7 @@ def _open_reflections(
         known += [r for r in kept if r.name == "parity"]
     if isinstance(selection.parity, tuple):
         known += [r for r in kept if r.name == "signs"]
-    if selection.c_parity is not None or (matrices.group == "SU" and matrices.N == 2):
+    if selection.c_parity is not None or not matrices.is_unitary or (matrices.group, matrices.N) == ("SU", 2):
         known.append(conjugation(oscillators))
     if matrices.N == 1 or (oscillators.count == matrices.D == 1 and matrices.irrep == "singlet"):
         known.append(Reflection("transposition", np.eye(oscillators.count), transposes=True))
@@ -271,6 +277,8 @@ def _open_reflections(
         fixed = [(charge, value) for charge, value in fixed if lies_in(charge, centre)]
     candidates = generators + [first.after(second) for first, second in combinations(generators, 2)]
     staying = [r for r in candidates if _keeps_values(r, fixed) and _keeps_patterns(r, selection)]
+    if not is_self_conjugate(matrices.irrep, matrices.group, matrices.N):  # a transposition leads to the dual
+        staying = [r for r in staying if not r.transposes]
     return independent(staying, known, algebra)
 
 

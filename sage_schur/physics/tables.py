@@ -21,7 +21,7 @@ def heading(method: Mapping[str, Any]) -> str:
     if fermions:
         parts.append("1 fermion" if fermions == 1 else f"{fermions} fermions")
     if given.get("irrep", "singlet") != "singlet":
-        parts.append(given["irrep"])
+        parts.append("adjoint" if given["irrep"] == "adjoint" else f"irrep {given['irrep']}")
     parts.append(f"degrees {_listed(given['degrees'])}" if given.get("degrees") else f"cutoff {given['cutoff']}")
     if set(given.get("weights", ())) - {1}:
         parts.append(f"weights {_listed(given['weights'])}")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ..basis.conservation import lies_within
-from ..basis.matrices import Matrices, through_probe
+from ..basis.gauge import has_irreducible_adjoint
+from ..basis.matrices import Matrices, has_symmetric_part, through_probe
 from ..basis.request import Request
 from ..errors import UnsupportedError
 from ..operators.algebra import N as RANK
@@ -79,4 +80,14 @@ def _gauge_parts(operator: Operator | Matrix, matrices: Matrices) -> list[tuple[
         return [(operator, matrices)]
     if matrices.has_probe:
         raise UnsupportedError("a matrix acts on singlets only; leave out --irrep adjoint, where it leads by itself")
+    if matrices.has_dynkin_labels:
+        raise UnsupportedError(f"a matrix acts on singlets only; leave out --irrep {matrices.irrep}, or take a trace")
+    group = f"{matrices.group}({matrices.N})"
+    if not has_irreducible_adjoint(matrices.group, matrices.N):
+        raise UnsupportedError(f"{group} is not simple, so a matrix leads to no one adjoint sector; take a trace")
+    if not matrices.is_unitary and has_symmetric_part(operator, matrices):
+        raise UnsupportedError(
+            f"the matrix {operator!s:.60} does not lie in the algebra of {group}, so it leads out of the adjoint "
+            "sector; take one that does, such as X1 or [X1,X2]"
+        )
     return [(tr(operator) / RANK**0.5, matrices), (through_probe(operator, matrices.D), matrices.with_probe())]

@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from ..basis.matrices import IRREPS
+from ..basis.flavours import plain_flavour
+from ..basis.matrices import Matrices
+from ..basis.request import Request
+from ..basis.selection import Selection
 from ..errors import ParameterError, TooLargeError
-from ..operators.properties import GROUPS
+from ..multiplets.basis import MultipletBasis
+from ..multiplets.engine import require_low_rank
+from ..operators.properties import as_unitary_group
 from ..operators.terms import MAX_MATRICES
-from ..support.numbers import Integer, Integers, choice, integer, integers
+from ..support.numbers import Integer, Integers, integer, integers
 from ..young.cell_rule import species_weights
 from ..young.counting import cell_dimensions, cutoff_within, degree_count, level_counts
 from ..young.shapes import MAX_BOXES
@@ -20,16 +25,16 @@ def count(
     group: str = "U",
     fermions: Integer = 0,
     weights: Integers | None = None,
-    irrep: str = "singlet",
+    irrep: Integers = "singlet",
     signed: bool = False,
 ) -> list[int]:
     """The number of states at each level Σ w_I n_I, from 0 to the cutoff.
 
     - `D`, `fermions`: how many bosonic and fermionic matrices there are. One of the two may be 0.
-    - `N`, `group`: the gauge group is U(N) for "U", and SU(N) for "SU".
+    - `N`, `group`: the size of the matrices, and "U", "SU", "SO" or "USp".
     - `cutoff`: the highest level. Fermions alone need none.
     - `weights`: w_I for each species, bosons first. The default is 1. A fermion's may be 0.
-    - `irrep`: "singlet", or "adjoint", which counts each multiplet once.
+    - `irrep`: "singlet", "adjoint", or Dynkin labels. Each multiplet counts once.
     - `signed`: count a state of F fermionic quanta as (−1)^F, which gives the Witten index by level.
 
     >>> count(2, 3, 6, group="SU")
@@ -41,26 +46,29 @@ def count(
     D = integer(D, "D", 0 if fermions else 1, MAX_MATRICES)
     N = integer(N, "N", 1)
     checked = species_weights(weights, D, fermions)
+    matrices = Matrices.of(N, D, fermions, group, weights=checked, irrep=irrep)
     if cutoff is None and D:
         raise ParameterError("give the cutoff, the highest level to count (--cutoff), or a sector's degrees")
     if cutoff is None:
-        cutoff = sum(checked) * N**2  # all fermions are filled
+        cutoff = sum(checked) * (N**2 if matrices.is_unitary else matrices.modes)  # all fermions are filled
         if cutoff > MAX_BOXES:
             raise TooLargeError(f"the fermions reach level {cutoff:,}, past the limit of {MAX_BOXES:,}; give a cutoff")
     species = [(weight, I >= D) for I, weight in enumerate(checked)]
     top = integer(cutoff, "the cutoff", 0, MAX_BOXES)
-    return level_counts(species, N, top, _is_special(group), _is_adjoint(irrep), -1 if signed else 1)
+    if matrices.has_dynkin_labels or not matrices.is_unitary:
+        return _from_characters(Request(matrices, Selection(), top), signed)
+    return level_counts(species, N, top, matrices.group == "SU", matrices.has_probe, -1 if signed else 1)
 
 
 def count_degrees(
-    degrees: Integers, N: Integer, *, group: str = "U", fermions: Integer = 0, irrep: str = "singlet"
+    degrees: Integers, N: Integer, *, group: str = "U", fermions: Integer = 0, irrep: Integers = "singlet"
 ) -> int:
     """The number of states with n_I quanta of each species I.
 
     - `degrees`: the n_I, bosons first.
-    - `N`, `group`: the gauge group is U(N) for "U", and SU(N) for "SU".
+    - `N`, `group`: the size of the matrices, and "U", "SU", "SO" or "USp".
     - `fermions`: how many of the species, from the end, are fermionic.
-    - `irrep`: "singlet", or "adjoint", which counts each multiplet once.
+    - `irrep`: "singlet", "adjoint", or Dynkin labels. Each multiplet counts once.
 
     >>> count_degrees((7, 7), N=14), count_degrees((4, 2), N=3, group="SU", fermions=1)
     (9142, 2)
@@ -71,8 +79,11 @@ def count_degrees(
     if fermions > len(checked):
         raise ParameterError(f"give a degree for each of the {fermions} fermions too, after those of the bosons")
     D = integer(len(checked) - fermions, "the number of bosonic degrees", 0, MAX_MATRICES)
-    special = _is_special(group)
-    adjoint = _is_adjoint(irrep)
+    matrices = Matrices.of(N, D, fermions, group, irrep=irrep)
+    if matrices.has_dynkin_labels or not matrices.is_unitary:
+        return sum(_from_characters(Request(matrices, Selection(degrees=checked), sum(checked)), signed=False))
+    special = matrices.group == "SU"
+    adjoint = matrices.has_probe
     # The last species is the probe: a traceless boson, with one quantum in the adjoint sector.
     fermionic = (False,) * D + (True,) * fermions + (False,)
     traceless = (special,) * len(checked) + (True,)
@@ -95,12 +106,18 @@ def budget(D: Integer, N: Integer, states: Integer = 10**6, *, group: str = "U")
     """
     D = integer(D, "D", 1, MAX_MATRICES)
     states = integer(states, "the number of states", 2, 10**18)
-    return cutoff_within(states, D, integer(N, "N", 1), choice(group, "the group", GROUPS))
+    group = as_unitary_group(group, "the budget is for U(N) and SU(N); for {}, count gives the states at each level")
+    return cutoff_within(states, D, integer(N, "N", 1), group)
 
 
-def _is_special(group: str) -> bool:
-    return choice(group, "the group", GROUPS) == "SU"
-
-
-def _is_adjoint(irrep: str) -> bool:
-    return choice(irrep, "the irrep", IRREPS) == "adjoint"
+def _from_characters(request: Request, signed: bool) -> list[int]:
+    """The states at each level, from the characters of the gauge algebra, which serve every group and irrep."""
+    require_low_rank(request)
+    matrices = request.matrices
+    basis = MultipletBasis(request, plain_flavour(matrices))
+    counts = [0] * (request.cutoff + 1)
+    for tower in basis.all_towers:
+        signs = (-1 if signed else 1) ** tower.cells[:, matrices.D :].sum(axis=1)
+        for level, number in zip(basis.cell_levels(tower.cells).tolist(), (signs * tower.counts).tolist()):
+            counts[level] += number
+    return counts

@@ -39,7 +39,7 @@ class OptionsButN(TypedDict, total=False):
         'ω of the basis, or one for each boson. "auto" is the common one that minimises the energy\n'
         'of the basis vacuum, and "each" does the same for each boson',
     ]
-    group: Annotated[str | None, '"U" (the default) or "SU"']
+    group: Annotated[str | None, '"U" (the default), "SU", "SO" or "USp"; N is the size of the matrices']
     D: Annotated[Integer | None, "the number of bosonic matrices, if the expression does not fix it"]
     engine: Annotated[str | None, 'the name of an engine, such as "lattice" or "cosets"; by default "auto"']
     parity: Annotated[Parities | None, '"even" or "odd" for the number of all quanta, or a 0 or 1 for each species']
@@ -49,7 +49,7 @@ class OptionsButN(TypedDict, total=False):
     spin: Annotated[Number | None, "J, for the multiplets of that spin, each once"]
     flavour: Annotated[Flavours | None, 'an irrep of the flavour group, as "0x0,2,0" or "singlet"; a list; or "all"']
     c_parity: Annotated[str | None, '"even" or "odd" under charge conjugation, Y → −Yᵀ']
-    irrep: Annotated[str | None, 'of the gauge group: "singlet" (the default) or "adjoint"']
+    irrep: Annotated[Integers | None, 'of the gauge group: "singlet" (the default), "adjoint", or Dynkin labels']
     max_memory: Annotated[Number | None, 'such as "8GB"; by default, what the machine has']
 
 
@@ -98,7 +98,7 @@ def given_options(
     spin: Number | None = None,
     flavour: Flavours | None = None,
     c_parity: str | None = None,
-    irrep: str | None = None,
+    irrep: Integers | None = None,
     max_memory: Number | None = None,
 ) -> ModelOptions:
     """The options that are not None. A solver starts with `options = given_options(**options)`.
@@ -189,7 +189,8 @@ def request_for(options: Mapping[str, Any], context: Context, hamiltonian: Probl
         flavour = Multiplets.of(options["flavour"], group)
     if hamiltonian is not None and is_tuned and matrices.D:
         alike = [list(range(matrices.D))] if tuning(frequency) == "auto" else _rotated_together(matrices, spin, flavour)
-        matrices = matrices.at_frequency(best_frequencies(matrices.in_group(hamiltonian.operator), N, alike))
+        best = best_frequencies(matrices.in_group(hamiltonian.operator), N, alike, matrices.group)
+        matrices = matrices.at_frequency(best)
 
     charges = charges_of(matrices)
     selection = Selection.of(

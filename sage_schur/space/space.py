@@ -66,7 +66,7 @@ class Space(Typeset):
         charge: Charges | None = None,
         spin: Number | None = None,
         c_parity: str | None = None,
-        irrep: str | None = None,
+        irrep: Integers | None = None,
         max_memory: Number | None = None,
     ) -> None:
         options = model_options(locals()) | {"N": N}
@@ -290,6 +290,8 @@ class Space(Typeset):
 
     def __repr__(self) -> str:
         kind = "adjoint multiplets" if self.matrices.has_probe else "singlets"
+        if self.matrices.has_dynkin_labels:
+            kind = f"multiplets of the irrep {self.irrep}"
         phrases = [f"of degrees {self.degrees}" if self.degrees else f"up to cutoff {self.cutoff}"]
         if set(self.weights) != {1}:
             phrases.append(f"weights {','.join(map(str, self.weights))}")
@@ -306,6 +308,8 @@ class Space(Typeset):
         group = rf"\mathrm{{{self.group}}}({self.N})"
         if self.matrices.has_probe:
             group += r",\,\mathrm{adj}"
+        elif self.matrices.has_dynkin_labels:
+            group += rf",\,[{self.irrep}]".replace("x", r"] \times [")
         return (
             rf"\mathcal{{H}}_{{{group}}}^{{{species}}}"
             rf"\left({extent},\ \omega = {self._frequency_text(6)}\right),\quad \dim = {self.dimension}"
@@ -317,6 +321,8 @@ def why_empty(space: Space) -> str:
     if space.matrices.has_probe and space.N == 1:
         return "at N = 1 every state is a singlet, so there is no adjoint sector"
     none = f"there are no {space}"
+    if not space.matrices.is_unitary and space.selection.c_parity == "odd":
+        return f"{none}, nor at any cutoff: for {space.group}(N), C changes no matrix; choose another sector"
     if not space.is_truncated:
         return f"{none}; choose another sector"
     if (space.group, space.N, space.selection.c_parity) == ("SU", 2, "odd"):

@@ -74,9 +74,14 @@ class State(Typeset):
     def from_operator(operator: Expression | Matrix, space: Space, *, parameters: Parameters | None = None) -> State:
         """An operator applied to the basis vacuum, then normalised. "1" gives the vacuum.
 
-        In the adjoint sector it is a matrix, such as "X1", whose traceless part is taken.
+        In the adjoint sector it is a matrix, such as "X1", whose part in the simple gauge algebra is taken.
         `parameters` gives more values.
         """
+        if space.matrices.has_dynkin_labels:
+            raise UnsupportedError(
+                f"an expression makes a singlet or an adjoint, and no state of the irrep {space.irrep}; "
+                "start from a State, such as an eigenstate with an operator applied to it"
+            )
         context = space.context if parameters is None else space.context.with_parameters(parameters, [operator])
         read = context.read_any(operator) if space.matrices.has_probe else context.read(operator)
         if isinstance(read, Matrix):

@@ -274,7 +274,7 @@ def _require_hermitian(problem: Problem, request: Request) -> None:
     matrices = request.matrices
     as_typed = at_rank(problem.operator, matrices.N)
     in_group = matrices.in_group(problem.operator)
-    require_hermitian(as_typed, in_group, matrices.N, matrices.frequency, problem.context.fermions)
+    require_hermitian(as_typed, in_group, matrices.N, matrices.frequency, problem.context.fermions, matrices.group)
 
 
 def _engines(source: Any, options: Mapping[str, Any], request: Request, problem: Problem) -> list[Engine]:

@@ -85,7 +85,7 @@ class TruncatedOperator:
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether it equals its adjoint, for this group and this N."""
-        return hermitian_at(self.in_group, self.space.N, self.space.matrices.letter_frequency)
+        return hermitian_at(self.in_group, self.space.N, self.space.matrices.letter_frequency, self.space.group)
 
     @cached_property
     def compiled(self) -> Compiled:

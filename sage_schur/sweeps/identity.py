@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from ..basis.charges import charge_requests
-from ..basis.matrices import IRREPS
+from ..basis.gauge import spelled_irrep
 from ..basis.selection import as_parity
 from ..errors import ParameterError
 from ..models.context import Context, Problem
 from ..operators.printing import Plain
-from ..operators.properties import GROUPS
+from ..operators.properties import as_group
 from ..space.options import OPTIONS, TUNED
 from ..support.numbers import choice, half_integer, integer, integers, listed, rational
 from ..young.cell_rule import species_weights
@@ -69,7 +69,7 @@ def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[st
         "cutoff": lambda cutoff: integer(cutoff, "the cutoff"),
         "parameters": lambda values: {name: Plain().scalar(values[name]) for name in sorted(values)},
         "frequency": _frequency,
-        "group": lambda group: choice(group, "the group", GROUPS),
+        "group": as_group,
         "D": int,
         "parity": lambda parity: as_parity(parity, species),
         "degrees": lambda degrees: _for_each_species(degrees, "degree", species),
@@ -78,7 +78,7 @@ def settings(problem: Problem, options: Mapping[str, Any], varied: Collection[st
         "spin": lambda J: str(half_integer(J, "the spin")),
         "flavour": _flavours,
         "c_parity": lambda parity: choice(parity, "the parity under conjugation", ("even", "odd")),
-        "irrep": lambda irrep: choice(irrep, "the irrep", IRREPS),
+        "irrep": spelled_irrep,
     }
     defaults = {"frequency": written.frequency, "group": "U", "weights": written.weights, "irrep": "singlet"}
     values = {name: value for name, value in problem.context.values.items() if name not in varied}

@@ -8,12 +8,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from ...errors import ConvergenceWarning, ParameterError, TruncationWarning, UnsupportedError
-from ...operators.properties import GROUPS
+from ...operators.properties import as_unitary_group
 from ...space.options import OptionsButN, explains_options, given_options
 from ...space.system import Observables, System
 from ...space.truncated import Expression
 from ...support.display import Columns
-from ...support.numbers import Array, Integer, Integers, Number, choice, grid, integer, integers, real
+from ...support.numbers import Array, Integer, Integers, Number, grid, integer, integers, real
 from ...support.progress import progress
 from ..error_bars.convergence import DEFAULT_SIZE, Convergence, bare_operators, climb, cutoff_limit, starting_system
 from .extrapolation import Extrapolation
@@ -129,7 +129,8 @@ def large_n(
 
 
 def _sizes(N: Integers, group: str | None) -> Array:
-    least = 2 if choice(group or "U", "the group", GROUPS) == "SU" else 1
+    refusal = "the fits are series in 1/N², and {} has odd powers of 1/N too; sweep over N, or extrapolate SU(N)"
+    least = 2 if as_unitary_group(group or "U", refusal) == "SU" else 1
     sizes = np.array(sorted(set(integers(grid([] if N is None else N, "N"), "N", least))))
     if len(sizes) < 2:
         raise ParameterError("extrapolation needs at least two different N, as in -N 2,3,4")
