@@ -80,7 +80,7 @@ class State(Typeset):
         if space.matrices.has_dynkin_labels:
             raise UnsupportedError(
                 f"an expression makes a singlet or an adjoint, and no state of the irrep {space.irrep}; "
-                "start from a State, such as an eigenstate with an operator applied to it"
+                "in Python, start from a State, such as one of spectrum(...).states with an operator applied to it"
             )
         context = space.context if parameters is None else space.context.with_parameters(parameters, [operator])
         read = context.read_any(operator) if space.matrices.has_probe else context.read(operator)

@@ -106,7 +106,7 @@ def test_what_holds_at_every_size(group, dimension):
     assert not is_hermitian(ss.operator("tr(X*P) - i*N^2/2"), group=group)
     assert is_hermitian(ss.operator("i*tr(X1*X2*X3)"), group=group)
     assert not is_hermitian(ss.operator("tr(X1*X2*X3)"), group=group)
-    assert ss.symmetries("sum(I: tr(P_I^2 + X_I^2)) + i*tr(X1*X2*X3) + tr(X1^3)", group=group).factors == ["A1"]
+    assert ss.symmetries("sum(I: tr(P_I^2 + X_I^2)) + i*tr(X1*X2*X3) + tr(X1^3)", D=3, group=group).factors == ["A1"]
 
 
 @pytest.mark.parametrize(("group", "N"), ALGEBRAS)

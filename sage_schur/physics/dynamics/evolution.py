@@ -190,7 +190,7 @@ def _from_vacuum(system: System, source: Expression) -> InitialState:
     space = system.space
     matrices = space.matrices
     system.require_frequency([source])
-    operator = space.context.read_any(source) if matrices.has_probe else space.context.read(source)
+    operator = space.context.read(source) if matrices.irrep == "singlet" else space.context.read_any(source)
     state = State.from_operator(operator, space)  # which warns if it drops a part
     lost = 0.0
     creator = matrices.in_group(through_probe(operator, space.D) if isinstance(operator, Matrix) else operator)
