@@ -78,6 +78,7 @@ def irrep_name(given: Any, group: str, N: int) -> str:
         between = ", with x between them" if len(factors) > 1 else ""
         raise ParameterError(
             f"{text:.40} is no irrep of {group}({N}): give {count} {noun}{between}, as in {irrep_text(adjoint)}"
+            + (" for the adjoint" if len(factors) == 1 else "")
         )
     if not all(map(_is_sum_of_roots, factors, labels)):
         raise SectorError(

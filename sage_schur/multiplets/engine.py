@@ -40,11 +40,11 @@ class MultipletEngine(Engine):
     needs_gap = False
 
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
-        require_low_rank(request)
+        _require_low_rank(request)
         return MultipletBasis(request, _flavour_group(request, hamiltonian)).planned_for(request.cutoff)
 
     def restore(self, request: Request, key: Key) -> Basis:
-        require_low_rank(request)
+        _require_low_rank(request)
         group = Flavour.from_json(key["group"])
         species = request.matrices.D + len(request.matrices.fermions)
         if len(group.frame) != species or set(key) != {"kind", "group", "torus"}:
@@ -70,8 +70,7 @@ def _ours(basis: Basis) -> MultipletBasis:
     return basis
 
 
-def require_low_rank(request: Request) -> None:
-    """Refuse a gauge group whose tables would be too large."""
+def _require_low_rank(request: Request) -> None:
     if request.matrices.N > _HIGHEST_N:
         raise TooLargeError(f"the multiplets serve N up to {_HIGHEST_N}, since their tables grow with the gauge group")
 

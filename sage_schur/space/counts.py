@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from ..basis.flavours import plain_flavour
+from ..basis.characters import multiplets_at_degrees, multiplets_by_level
 from ..basis.matrices import Matrices
-from ..basis.request import Request
-from ..basis.selection import Selection
 from ..errors import ParameterError, TooLargeError
-from ..multiplets.basis import MultipletBasis
-from ..multiplets.engine import require_low_rank
 from ..operators.properties import as_unitary_group
 from ..operators.terms import MAX_MATRICES
 from ..support.numbers import Integer, Integers, integer, integers
@@ -55,9 +51,10 @@ def count(
             raise TooLargeError(f"the fermions reach level {cutoff:,}, past the limit of {MAX_BOXES:,}; give a cutoff")
     species = [(weight, I >= D) for I, weight in enumerate(checked)]
     top = integer(cutoff, "the cutoff", 0, MAX_BOXES)
+    sign = -1 if signed else 1
     if matrices.has_dynkin_labels or not matrices.is_unitary:
-        return _from_characters(Request(matrices, Selection(), top), signed)
-    return level_counts(species, N, top, matrices.group == "SU", matrices.has_probe, -1 if signed else 1)
+        return multiplets_by_level(matrices, top, sign)
+    return level_counts(species, N, top, matrices.group == "SU", matrices.has_probe, sign)
 
 
 def count_degrees(
@@ -81,7 +78,7 @@ def count_degrees(
     D = integer(len(checked) - fermions, "the number of bosonic degrees", 0, MAX_MATRICES)
     matrices = Matrices.of(N, D, fermions, group, irrep=irrep)
     if matrices.has_dynkin_labels or not matrices.is_unitary:
-        return sum(_from_characters(Request(matrices, Selection(degrees=checked), sum(checked)), signed=False))
+        return multiplets_at_degrees(matrices, checked)
     special = matrices.group == "SU"
     adjoint = matrices.has_probe
     # The last species is the probe: a traceless boson, with one quantum in the adjoint sector.
@@ -108,16 +105,3 @@ def budget(D: Integer, N: Integer, states: Integer = 10**6, *, group: str = "U")
     states = integer(states, "the number of states", 2, 10**18)
     group = as_unitary_group(group, "the budget is for U(N) and SU(N); for {}, count gives the states at each level")
     return cutoff_within(states, D, integer(N, "N", 1), group)
-
-
-def _from_characters(request: Request, signed: bool) -> list[int]:
-    """The states at each level, from the characters of the gauge algebra, which serve every group and irrep."""
-    require_low_rank(request)
-    matrices = request.matrices
-    basis = MultipletBasis(request, plain_flavour(matrices))
-    counts = [0] * (request.cutoff + 1)
-    for tower in basis.all_towers:
-        signs = (-1 if signed else 1) ** tower.cells[:, matrices.D :].sum(axis=1)
-        for level, number in zip(basis.cell_levels(tower.cells).tolist(), (signs * tower.counts).tolist()):
-            counts[level] += number
-    return counts
