@@ -7,7 +7,7 @@ READY := $(VENV)/.ready
 export PATH := $(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow lint worksheets benchmarks published results figure
+.PHONY: demo install test test-slow lint docs worksheets benchmarks published results figure
 
 demo: $(READY)
 	"$(BIN)/sage-schur" spectrum "tr(P^2)/2 + 2*tr(X^2) + 4*tr(X^4)/N" -N 20 --cutoff 20 --frequency 2 --engine cosets
@@ -31,6 +31,12 @@ lint: $(READY)
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/mypy"
+
+# The worksheets are run once for their outputs, which stay in build/. OUTPUTS=off shows their cells alone.
+OUTPUTS ?= cache
+docs: $(READY)
+	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning -c docs/sphinx -D nb_execution_mode=$(OUTPUTS) -d build/doctrees . build/site
+	@echo "open build/site/index.html"
 
 worksheets: $(READY)
 	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" jupyterlab || "$(BIN)/python" -m pip install jupyterlab

@@ -10,7 +10,7 @@ first use, so that the command line starts at once.
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, _, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 

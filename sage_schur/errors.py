@@ -50,7 +50,7 @@ class ExpressionWarning(SchurWarning):
 
 
 class ConvergenceWarning(SchurWarning):
-    """An iteration stopped before it met its tolerance."""
+    """An iteration or a series of cutoffs stopped short of its tolerance, or an error is unknown."""
 
 
 class TruncationWarning(SchurWarning):
