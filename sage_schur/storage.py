@@ -25,7 +25,9 @@ from .physics.error_bars.convergence import Convergence
 from .physics.large_n.extrapolation import Extrapolation
 from .physics.large_n.limit import LargeN
 from .physics.levels.bps import BPSCounts
+from .physics.levels.series import Series
 from .physics.levels.spectrum import Spectrum
+from .physics.levels.statistics import Statistics
 from .space.engines import RELEASED_BASIS
 from .space.space import Space
 from .space.state import State
@@ -44,7 +46,9 @@ RESULTS = (
     LanczosCoefficients,
     LargeN,
     Point,
+    Series,
     SpectralFunction,
+    Statistics,
     Sweep,
     Thermodynamics,
 )

@@ -35,5 +35,7 @@ def samples():
         "spin_spectrum": ss.spectrum("mini-bmn", 1, N=2, cutoff=2, group="SU", spin="1/2", charge="F=1"),
         "bps": ss.bps("bmn-one-loop", N=2, group="SU", charge=["R1=2", "R2=1", "R3=1", "length"]),
         "lanczos": ss.lanczos_coefficients("quartic", 2, initial="tr(X^2)", N=2, cutoff=24),
+        "series": ss.series("quartic", "lam", 2, 2, N=2),
+        "statistics": ss.statistics("quartic", N=1, cutoff=60, parity="even"),
         "large_n": ss.large_n("quartic", N=[1, 2, 3], tolerance=1e-4, observe="tr(X^2)/N^2"),
     }

@@ -23,6 +23,7 @@ from .request import Request
 from .selection import Selection
 
 Key = Mapping[str, Any]  # JSON values, with at least a "kind"
+USUAL_PRODUCTS = 300  # about as many as it takes to find a few levels
 
 
 class Part(Protocol):
@@ -157,6 +158,8 @@ class Cost(NamedTuple):
 
     seconds: float
     bytes: float
+    building: float = 0.0  # the part of the seconds that goes to tables, anew for each Hamiltonian
+    products: float = 0.0  # the part that goes to USUAL_PRODUCTS products of H with a real vector
 
 
 class Engine(Protocol):

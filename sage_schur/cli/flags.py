@@ -75,13 +75,14 @@ SPACE = [
 ]
 MODEL = [*EXPRESSION, N, *SPACE]
 
-K = flag("-k", "K", "number of levels (default 5)")
+K = flag("-k", "K", "number of levels, or all (default 5)")
 OBSERVE = repeatable("--observe", "EXPR", "an expression to measure, such as tr(X1^2) or L12")
 WORKERS = [
     flag("--workers", "COUNT", "start local Dask workers"),
     flag("--scheduler", "ADDRESS", "use a running Dask cluster"),
 ]
 LONG_RUN = [*WORKERS, flag("--checkpoint", "FILE", "save the work in progress there; a rerun goes on from it")]
+DRY_RUN = switch("--dry-run", "solve nothing, and forecast the time and the memory")
 OUT = flag("--out", "FILE", "also write the result: .json, .csv, or else an archive for sage_schur.load")
 PLOT = flag("--plot", "FILE", "draw the result: .pdf, .png or .svg")
 

@@ -56,7 +56,7 @@ def _run(arguments: Namespace) -> int:
     # Standard output holds one thing, so that the next program in a pipe can read it.
     screen = sys.stderr if any(path and descriptor_named(path) == 1 for path in (out, picture)) else sys.stdout
     with ExitStack() as files:  # each is tried whatever becomes of the others, so that the result is not lost
-        if picture is not None:
+        if picture is not None and not getattr(arguments, "dry_run", False):
             files.callback(plot, report.result, picture, show=getattr(arguments, "show", None))
         if out_is_due:
             files.callback(report.write, arguments.out)

@@ -10,7 +10,7 @@ import sage_schur as api
 
 from ..errors import ParameterError, SchurWarning, UnsupportedError
 from . import flags
-from .flags import LONG_RUN, MODEL, OBSERVE, OUT, PLOT, K, command, expression, flag, keywords, require
+from .flags import DRY_RUN, LONG_RUN, MODEL, OBSERVE, OUT, PLOT, K, command, expression, flag, keywords, require
 from .report import Report, report_of
 
 _TOLERANCE = flag("--tolerance", "ERROR", "absolute error to reach (default 1e-6)")
@@ -22,8 +22,28 @@ _TRACE = [
 ]
 
 
+def _forecast(arguments: Namespace, result: Any) -> Report:
+    """The report of a dry run, which leaves the files of the real one alone."""
+    report = report_of(result, "dimension size cutoff engine seconds bytes notes")
+    files = [f"--{name}" for name in ("out", "plot", "checkpoint") if getattr(arguments, name, None) is not None]
+    remarks = [f"a dry run writes no {' or '.join(files)}"] if files else []
+    if keywords(arguments).keys() & {"workers", "scheduler"}:
+        remarks.append("the figures are those of a run with no workers")
+    report.footer = "\n".join([*result.notes, *remarks])
+    report.is_written = True
+    return report
+
+
 @command(
-    "the lowest levels", *MODEL, K, OBSERVE, flag("--tolerance", "RESIDUAL", "of the eigensolver"), *LONG_RUN, OUT, PLOT
+    "the lowest levels",
+    *MODEL,
+    K,
+    OBSERVE,
+    flag("--tolerance", "RESIDUAL", "of the eigensolver"),
+    *LONG_RUN,
+    DRY_RUN,
+    OUT,
+    PLOT,
 )
 def spectrum(arguments: Namespace) -> Report:
     from ..space.engines import vectors_unseen
@@ -31,6 +51,8 @@ def spectrum(arguments: Namespace) -> Report:
     saves_states = arguments.out is not None and not arguments.out.lower().endswith((".csv", ".json"))
     with nullcontext() if saves_states else vectors_unseen():
         result = api.spectrum(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     keys = "energies residuals dimension frequency expectation sectors converged charges cutoff_weight"
     report = report_of(result, keys)
     if result.spins is not None:
@@ -42,20 +64,74 @@ def spectrum(arguments: Namespace) -> Report:
     return report
 
 
-@command("the zero levels of H >= 0 in each sector, and the gap above them", *MODEL, *LONG_RUN, OUT, PLOT)
+@command("the zero levels of H >= 0 in each sector, and the gap above them", *MODEL, *LONG_RUN, DRY_RUN, OUT, PLOT)
 def bps(arguments: Namespace) -> Report:
     result = api.bps(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     return report_of(result, "sectors total separated converged")
 
 
 @command(
-    "raise the cutoff until the levels settle, up to --cutoff", *MODEL, K, OBSERVE, _TOLERANCE, *LONG_RUN, OUT, PLOT
+    "H and observables on the physical states alone, for other programs",
+    *MODEL,
+    flags.repeatable("--observe", "EXPR", "a further operator, written beside H in the same basis"),
+    DRY_RUN,
+    flag("--out", "FILE", ".npz for scipy.sparse.load_npz, or .mtx for Matrix Market"),
+)
+def matrix(arguments: Namespace) -> Report:
+    if not arguments.dry_run:
+        require(arguments, "out")
+    result = api.matrix(expression(arguments), arguments.out, **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
+    report = report_of(result, "dimension files operators")
+    report.is_written = True
+    return report
+
+
+@command("the gap ratio of the levels of one sector, which tells chaos", *MODEL, DRY_RUN, OUT, PLOT)
+def statistics(arguments: Namespace) -> Report:
+    result = api.statistics(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
+    return report_of(result, "r r_error levels unresolved dimension zero_modes degenerate spoilt energies")
+
+
+@command(
+    "perturbation theory about the free model, at a cutoff where it is exact",
+    *MODEL,
+    flag("--in", "NAME", "the coupling", dest="coupling", required=True),
+    flag("--order", "M", "its highest power", required=True),
+    K,
+    DRY_RUN,
+    OUT,
+)
+def series(arguments: Namespace) -> Report:
+    result = api.series(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
+    return report_of(result, "powers coefficients errors sectors charges cutoff dimension converged")
+
+
+@command(
+    "raise the cutoff until the levels settle, up to --cutoff",
+    *MODEL,
+    K,
+    OBSERVE,
+    _TOLERANCE,
+    *LONG_RUN,
+    DRY_RUN,
+    OUT,
+    PLOT,
 )
 def converge(arguments: Namespace) -> Report:
     from ..physics.error_bars.convergence import STOPS
     from ..physics.tables import heading
 
     result = api.converge(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     last = result.spectrum
     keys = "energies errors cutoff converged reason unknown expectation expectation_errors"
     report = report_of(result, keys, frequency=last.frequency, dimension=last.dimension, charges=last.charges)
@@ -75,11 +151,14 @@ def converge(arguments: Namespace) -> Report:
     flag("-k", "K", "number of levels (default 1)"),
     OBSERVE,
     _TOLERANCE,
+    DRY_RUN,
     OUT,
     PLOT,
 )
 def extrapolate(arguments: Namespace) -> Report:
     result = api.large_n(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     table = result.table()
     report = report_of(
         result,
@@ -105,12 +184,15 @@ def extrapolate(arguments: Namespace) -> Report:
     OBSERVE,
     flag("--tolerance", "ERROR", "of the state (default 1e-9)"),
     *LONG_RUN,
+    DRY_RUN,
     OUT,
     PLOT,
 )
 def evolve(arguments: Namespace) -> Report:
     require(arguments, "times")
     result = api.evolve(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     return report_of(result, "times survival expectation cutoff_weight error", frequency=result.method["frequency"])
 
 
@@ -122,11 +204,14 @@ def evolve(arguments: Namespace) -> Report:
     OBSERVE,
     *_TRACE,
     *LONG_RUN,
+    DRY_RUN,
     OUT,
     PLOT,
 )
 def thermal(arguments: Namespace) -> Report:
     result = api.thermal(expression(arguments), **keywords(arguments))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     _warn_of_unused_sampling(arguments, result.method)
     keys = "beta log_z energy entropy heat_capacity expectation cutoff_weight converged"
     if arguments.temperature is not None:
@@ -147,11 +232,14 @@ def thermal(arguments: Namespace) -> Report:
     flag("--frequencies", "0:10:201", "give the spectral function there, in place of --times"),
     flag("--width", "WIDTH", "of its Gaussian lines (default 0.1)"),
     *_TRACE,
+    DRY_RUN,
     OUT,
     PLOT,
 )
 def correlator(arguments: Namespace) -> Report:
     report = _in_time(arguments) if arguments.frequencies is None else _in_frequency(arguments)
+    if arguments.dry_run:
+        return report
     _warn_of_unused_sampling(arguments, report.result.method)
     report.data["frequency"] = report.result.method["frequency"]
     return report
@@ -162,6 +250,8 @@ def _in_time(arguments: Namespace) -> Report:
         warnings.warn(SchurWarning("--width is not used: it goes with --frequencies, not --times"), stacklevel=1)
     require(arguments, "times")
     result = api.correlator(expression(arguments), **keywords(arguments, without=["width"]))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     report = report_of(result, "times cutoff_weight converged", real=result.values.real, imag=result.values.imag)
     if result.errors is not None:
         report.data["errors"] = {"real": result.errors.real, "imag": result.errors.imag}
@@ -174,6 +264,8 @@ def _in_frequency(arguments: Namespace) -> Report:
     options = keywords(arguments)
     options.setdefault("width", 0.1)
     result = api.spectral_function(expression(arguments), **options)
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     report = report_of(result, "frequencies width cutoff_weight converged", spectral=result.values)
     if result.errors is not None:
         report.data["errors"] = {"spectral": result.errors}
@@ -220,6 +312,7 @@ def fermions(arguments: Namespace) -> Report:
     OBSERVE,
     flag("--tolerance", "ERROR", "raise the cutoff at each point, up to --cutoff, to reach this error"),
     *flags.WORKERS,
+    DRY_RUN,
     PLOT,
     flag("--show", "gaps", "what --plot draws of the levels: energies (the default), gaps or E/N^2"),
 )
@@ -235,6 +328,8 @@ def sweep(arguments: Namespace) -> Report:
     table = arguments.out if arguments.out is not None and is_for_table(arguments.out) else None
     vary = flags.assignments(arguments.vary, "--vary")
     result = api.sweep(expression(arguments), vary, out=table, **keywords(arguments, without=["vary"]))
+    if arguments.dry_run:
+        return _forecast(arguments, result)
     report = report_of(result, "resumed", points=[asdict(point) for point in result.points])
     if result.resumed:
         report.title += f", {result.resumed} of them read from {table}"

@@ -32,6 +32,8 @@ _BASELINE_BYTES = 2.5e8  # Python, NumPy and Numba
 _BASELINE_SECONDS = 0.7
 _EXPLICIT_SECONDS = 8e-6  # for each label
 _SECONDS_PER_BYTE = 1.5e-8  # a matrix-free solve takes about as long as its tables are large
+_EXPLICIT_BUILDING = 0.6  # the share of those seconds that goes to tables
+_BUILDING = 0.15
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,8 @@ def _forecast(request: Request, hamiltonian: Operator, vectors: int) -> Cost:
     tables = labels * _bytes_per_label(request, hamiltonian, vectors)
     is_explicit = _entry_weight(hamiltonian, request.matrices) is not None
     seconds = _EXPLICIT_SECONDS * labels if is_explicit else _SECONDS_PER_BYTE * tables
-    return Cost(_BASELINE_SECONDS + seconds, _BASELINE_BYTES + tables)
+    building = seconds * (_EXPLICIT_BUILDING if is_explicit else _BUILDING)
+    return Cost(_BASELINE_SECONDS + seconds, _BASELINE_BYTES + tables, building, seconds - building)
 
 
 def _require_room(request: Request, hamiltonian: Operator | None, vectors: int) -> None:

@@ -97,16 +97,21 @@ def _bytes(needs: _Needs, families: int, vectors: int) -> float:
     return 8 * (floats + 12 * families * needs.blocks + 5 * needs.frame) + _BYTES_PER_MAP * needs.maps
 
 
-def _seconds(needs: _Needs) -> float:
-    building = _SECONDS_PER_GRAM_FLOP * needs.gram_flops + _SECONDS_PER_MAP * needs.maps
-    return building + _SECONDS_PER_FLOP * (needs.product_flops + 2 * needs.frame)
+def _building_seconds(needs: _Needs) -> float:
+    return _SECONDS_PER_GRAM_FLOP * needs.gram_flops + _SECONDS_PER_MAP * needs.maps
+
+
+def _product_seconds(needs: _Needs) -> float:
+    return _SECONDS_PER_FLOP * (needs.product_flops + 2 * needs.frame)
 
 
 def forecast(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> Cost:
     """The towers are solved one after another."""
     needs = [_needs(tower, request, hamiltonian) for tower in towers]
     largest = max((_bytes(own, len(tower.space.families), vectors) for own, tower in zip(needs, towers)), default=0)
-    return Cost(_BASELINE_SECONDS + sum(map(_seconds, needs)), _BASELINE_BYTES + largest)
+    building = sum(map(_building_seconds, needs))
+    products = sum(map(_product_seconds, needs))
+    return Cost(_BASELINE_SECONDS + building + products, _BASELINE_BYTES + largest, building, products)
 
 
 def prefers_torus(towers: Sequence[Tower]) -> bool:

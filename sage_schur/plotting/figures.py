@@ -16,11 +16,12 @@ from ..physics.error_bars.convergence import Convergence
 from ..physics.large_n.extrapolation import Extrapolation
 from ..physics.levels.bps import BPSCounts
 from ..physics.levels.spectrum import Spectrum
+from ..physics.levels.statistics import Statistics
 from ..space.state import State
 from ..space.truncated import TruncatedOperator
 from ..support.files import PathLike
 from ..sweeps.result import Sweep
-from . import curves, error_bars, level_diagrams, sweeps
+from . import chaos, curves, error_bars, level_diagrams, sweeps
 from .style import draw
 from .typeset import Drawn, plain, set_title, width
 
@@ -35,6 +36,7 @@ _PLOTS: dict[type, Callable[[Any], Drawn]] = {
     SpectralFunction: curves.spectral_function,
     LanczosCoefficients: curves.lanczos,
     BPSCounts: level_diagrams.bps,
+    Statistics: chaos.statistics,
     Sweep: sweeps.sweep,
     TruncatedOperator: curves.sparsity,
     State: curves.level_weights,

@@ -75,6 +75,7 @@ RUN_OPTIONS = {
 _SHARED = {
     "hamiltonian": "text, the name of a model, an `Operator` or a `pathlib.Path`. Most solvers also take a\n"
     "`SymbolicMatrix`, or a `System`, which has already fixed the options below",
+    "dry_run": "solve nothing, and return a `Forecast` of the time and the memory",
     **RUN_OPTIONS,
     **OPTIONS,
 }

@@ -10,6 +10,7 @@ from itertools import accumulate, takewhile
 from typing import Any, Unpack
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..basis.charges import charge_requests
 from ..basis.conservation import conserved, lies_within
@@ -17,7 +18,7 @@ from ..basis.protocols import Engine
 from ..basis.request import Request
 from ..basis.selection import Selection
 from ..cosets.matrix import SymbolicMatrix
-from ..errors import NotHermitianError, ParameterError, SectorError, UnboundedWarning, UnsupportedError
+from ..errors import NotHermitianError, ParameterError, SchurWarning, SectorError, UnboundedWarning, UnsupportedError
 from ..models.catalogue import model_name
 from ..models.context import Context, Problem, read_problem
 from ..models.reading import bosons_among, text_of
@@ -118,6 +119,25 @@ class System:
             self.space.require_same(operator.space)
             return operator
         return TruncatedOperator.of(self.with_values(operator), self.space, self.hamiltonian.builder)
+
+    def matrix(self, operator: Observable | None = None) -> sp.csr_array:
+        """H, or another operator, on the physical states alone. All of a system's matrices share one orthonormal basis.
+
+        An operator that leads out of the sector, or above the cutoff, is projected back.
+
+        >>> system = System("tr(P^2 + X^2)/2", N=2, group="SU", cutoff=2)
+        >>> system.matrix().diagonal().round(9).tolist(), system.matrix("tr(X^2)").shape
+        ([1.5, 3.5], (2, 2))
+        """
+        if not self.space.dimension:
+            raise SectorError(why_empty(self.space))
+        O = self.hamiltonian if operator is None else self.truncate(operator)
+        if operator is not None and self.leaves_sector(O):
+            quoted = self.space.context.quoted(O.operator)
+            message = f"{quoted:.60} leads out of the sector, so its matrix holds only its part within it"
+            warnings.warn(SchurWarning(message), stacklevel=2)
+        matrix = O.sparse(physical=True)
+        return sp.csr_array((matrix + matrix.conj().T) / 2) if O.is_hermitian else matrix  # to the last bit
 
     def on(self, request: Request) -> System:
         """The same Hamiltonian and engine, on the basis that is derived from ours for another request."""

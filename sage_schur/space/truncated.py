@@ -141,7 +141,8 @@ class TruncatedOperator:
             return space.basis.frame
         message = (
             f"this matrix acts on {space.size:,} labels, which hold only {space.dimension:,} states, so some of its "
-            "eigenvalues are not physical; pass physical=True for the states alone, or physical=False for all labels"
+            "eigenvalues are not physical; for the states alone use System.matrix, the command matrix, or "
+            "physical=True; physical=False keeps all labels, with no warning"
         )
         warnings.warn(SchurWarning(message), stacklevel=3)
         return None

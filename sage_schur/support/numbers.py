@@ -20,6 +20,8 @@ Number = float | SupportsFloat | str
 Integers = Integer | Iterable[Integer]  # text may be a list, "2,3"
 Numbers = Number | Iterable[Number]  # text may be a list, or "start:stop:count"
 
+ALL_LEVELS = 10**9  # more than any sector that can be solved has
+
 # Three digits of exponent at most: 1e999999999 would take minutes to expand.
 _DECIMAL = r"(?:\d{1,4000}(?:\.\d{0,4000})?|\.\d{1,4000})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
@@ -78,6 +80,17 @@ def integer(value: Any, name: str, least: int = 0, most: int = 10**9) -> int:
         bound = f"at least {least}" if number < least else f"at most {most}"
         raise ParameterError(f"{name} must be {bound}, not {value!s:.40}")
     return number
+
+
+def level_count(k: Any, most: int = ALL_LEVELS) -> int:
+    """The number of levels that is asked for, which is ALL_LEVELS for "all".
+
+    >>> level_count("3"), level_count("all") == ALL_LEVELS
+    (3, True)
+    """
+    if isinstance(k, str) and k.strip().lower() == "all":
+        return ALL_LEVELS
+    return integer(k, "k, the number of levels,", 1, most)
 
 
 def half_integer(value: Any, name: str) -> Fraction:

@@ -11,7 +11,9 @@ import numpy as np
 from ..cluster.worker import Outcome
 from ..errors import SchurError
 from ..physics.blind_spots import find_blind_spots
-from ..physics.error_bars.convergence import Convergence, converge
+from ..physics.error_bars.convergence import Convergence, converge, cutoff_limit, plan_for_climb, starting_system
+from ..physics.error_bars.cutoffs import whole_dimension
+from ..physics.forecast import Plan, plan_for_levels
 from ..physics.levels.spectrum import Spectrum, spectrum
 from ..space.engines import vectors_unseen
 from ..space.system import System, prepare
@@ -64,6 +66,24 @@ class Job:
         point.expectation_errors = _lists(result.expectation_errors)
         point.cutoff = int(result.cutoff)
         return point
+
+    def _first_system(self, values: Values) -> System:
+        options = self.options_at(values)
+        if self.tolerance is None:
+            return self._system(options)
+        return starting_system(self.hamiltonian, options, self.observables)
+
+    def dimension_at(self, values: Values) -> int:
+        """The number of all levels there."""
+        system = self._first_system(values)
+        return system.space.dimension if self.tolerance is None else whole_dimension(system)
+
+    def plan_at(self, values: Values) -> Plan:
+        """What `solve` would do."""
+        system = self._first_system(values)
+        if self.tolerance is None:
+            return plan_for_levels(system, self.k)
+        return plan_for_climb(system, self.k, cutoff_limit(self.hamiltonian, self.options_at(values)))
 
     def blind_spots_at(self, values: Values, point: Point) -> list[str]:
         """For a point that a release stored, which did not look for them."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from fractions import Fraction
@@ -27,12 +27,14 @@ from ..models.parameters import given_names
 from ..models.reading import read_written, text_of
 from ..operators.algebra import Operator, as_scalar, parameter
 from ..operators.names import greek_spelling, parameter_name
+from ..physics.error_bars.convergence import AT_MOST
+from ..physics.forecast import forecast
 from ..space.engines import engine_named, engines_named
 from ..space.options import ModelOptions, explains_options, given_options
 from ..space.system import Hamiltonian, Observables, System, named_observables
 from ..support.files import PathLike
 from ..support.memory import memory_limit
-from ..support.numbers import Integer, Number, Numbers, grid, integer, integers, real
+from ..support.numbers import ALL_LEVELS, Integer, Number, Numbers, grid, integers, level_count, real
 from ..support.progress import progress
 from .identity import first_digest, job_digest, settings
 from .job import OPTIONS_THAT_VARY, SIZES, Job, Values, plain, point_of
@@ -40,6 +42,7 @@ from .result import Point, Sweep
 from .table import Identity, SweepTable
 
 MAX_POINTS = 100_000
+_MOST_LEVELS = 10_000  # each is a column of the table
 _EXPECTED = (SchurError, MemoryError, ArithmeticError, np.linalg.LinAlgError)  # other errors are faults of the code
 
 
@@ -52,6 +55,7 @@ def sweep(
     observe: Observables = (),
     tolerance: Number | None = None,
     out: PathLike | None = None,
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     **options: Unpack[ModelOptions],
@@ -74,6 +78,10 @@ def sweep(
     job = _job(hamiltonian, k, dict(options), observe, tolerance, varied)
     problem = _read(job, grid_points)
     _check_options(job, problem, varied)
+    if job.k == ALL_LEVELS:
+        job = replace(job, k=_most_levels(job, grid_points))
+    if dry_run:
+        return _forecast(job, grid_points)
     chosen = settings(problem, job.options, varied)
     engine = engine_named(options.get("engine", "auto"))
 
@@ -124,7 +132,7 @@ def _job(hamiltonian: Any, k: Any, options: dict[str, Any], observe: Any, tolera
         hamiltonian = read_written(hamiltonian, options.get("D"), valued)[0]
     return Job(
         text_of(hamiltonian) if isinstance(hamiltonian, Path) else hamiltonian,
-        integer(k, "k, the number of levels,", 1, 10**4),
+        level_count(k, _MOST_LEVELS),
         options,
         observables,
         None if tolerance is None else real(tolerance, "the tolerance", positive=True),
@@ -166,6 +174,32 @@ def _check_options(job: Job, problem: Problem, varied: list[str]) -> None:
     both = fixed & set(varied)
     if both:
         warnings.warn(SchurWarning(f"{min(both)} is varied, so its fixed value is not used"), stacklevel=3)
+
+
+def _for_each_space(question: Callable[[Values], Any], grid_points: list[Values]) -> tuple[list[Any], int]:
+    """The answer at one point of each N and cutoff, and the number of points that each has. Some may fail."""
+    alike: dict[tuple, list[Values]] = {}
+    for values in grid_points:
+        alike.setdefault(tuple(map(values.get, SIZES)), []).append(values)
+    outcomes = [attempt(question, points[len(points) // 2]) for points in alike.values()]
+    answers = [outcome.value for outcome in outcomes if outcome.error is None]
+    return answers or outcomes[0].result(), len(grid_points) // len(alike)
+
+
+def _most_levels(job: Job, grid_points: list[Values]) -> int:
+    most = max(1, *_for_each_space(job.dimension_at, grid_points)[0])
+    if most > _MOST_LEVELS:
+        raise TooLargeError(f"a point has {most:,} levels, and a sweep keeps {_MOST_LEVELS:,}; give a number for k")
+    return most
+
+
+def _forecast(job: Job, grid_points: list[Values]) -> Any:
+    plans, points = _for_each_space(job.plan_at, grid_points)
+    notes = [] if job.tolerance is None else [AT_MOST]
+    refused = len(grid_points) - points * len(plans)
+    if refused:
+        notes.append(f"about {refused} of the {len(grid_points)} points would be refused, and are not counted")
+    return forecast((plan._replace(repeats=points * plan.repeats) for plan in plans), *notes)
 
 
 def _identity(job: Job, problem: Problem, chosen: Mapping[str, Any], varied: list[str]) -> Identity:

@@ -11,7 +11,7 @@ import sage_schur as ss
 from sage_schur.cli.arguments import COMMANDS
 from sage_schur.space.options import OPTIONS, given_options
 
-SOLVERS = "System spectrum converge evolve thermal correlator spectral_function sweep".split()
+SOLVERS = "System spectrum converge evolve thermal correlator spectral_function sweep series statistics matrix".split()
 FUNCTIONS = [name for name in ss.__all__ if inspect.isfunction(getattr(ss, name))] + ["System", "Space"]
 
 
@@ -39,10 +39,12 @@ def test_every_solver_takes_every_option(name):
     assert set(OPTIONS) <= set(inspect.signature(getattr(ss, name)).parameters)
 
 
-@pytest.mark.parametrize("command", "spectrum bps converge extrapolate evolve thermal correlator sweep".split())
+@pytest.mark.parametrize(
+    "command", "spectrum bps converge extrapolate evolve thermal correlator sweep series statistics matrix".split()
+)
 def test_every_command_has_a_flag_for_every_option(command):
     flags = {flag.strip("-").replace("-", "_") for flag, _ in COMMANDS[command].flags}
-    assert set(OPTIONS) - flags == {"parameters"} and "set" in flags
+    assert set(OPTIONS) - flags == {"parameters"} and {"set", "dry_run"} <= flags
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -8,17 +8,28 @@ import numpy as np
 
 from ...errors import ParameterError, SchurWarning, TruncationWarning
 from ...operators.matrices import Matrix
-from ...space.channels import channels_of
+from ...space.channels import Channel, channels_of
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.system import Hamiltonian, Observable, System, prepare
+from ...space.truncated import Sector
 from ...support.display import Columns, Tabulated
 from ...support.numbers import Array, Integer, Number, Numbers, real, reals
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import NOTICEABLE, most_so_far, probe_times, warn_at_cutoff
+from ..forecast import Plan, Work, for_all_pairs, forecast, plan_for_levels, spectral_width
 from ..levels.lowest import Levels, lowest_levels
 from ..scale import zero_within
 from ..tables import heading
-from .ensemble import SOLVER_ACCURACY, Sampling, as_betas, ensemble_of, warn_unconverged
+from .ensemble import (
+    SOLVER_ACCURACY,
+    Sampling,
+    as_betas,
+    ensemble_of,
+    for_sampling,
+    is_small,
+    sequence_steps,
+    warn_unconverged,
+)
 from .lehmann import AMPLITUDE_ROUNDING, Transform, Transitions, TwoPoint, as_read, at_temperature, in_ground_level
 
 _GAUSSIAN_REACH = 8  # widths
@@ -26,6 +37,7 @@ _FAINTEST_LINE = 1e-18  # of the strongest
 _NEGLIGIBLE_WEIGHT = 1e-14  # Boltzmann's
 _MOST_TIMES = 40  # of those asked for, at which to look at the top levels
 _LARGEST_POWER = 200  # of e, so that a square does not overflow
+_OVERLAP_SECONDS = 3e-10  # for each entry of each pair of Ritz vectors
 _COLD = 30  # β times the unit of energy, at which only the ground level is filled
 
 
@@ -97,6 +109,7 @@ def correlator(
     method: str = "auto",
     samples: Integer | None = None,
     seed: Integer = 0,
+    dry_run: bool = False,
     **options: Unpack[ModelOptions],
 ) -> Correlator:
     """⟨O†(t) O(0)⟩ − |⟨O⟩|² at each of the `times`, in the ground state or at inverse temperature `beta`.
@@ -119,6 +132,8 @@ def correlator(
         raise ParameterError("imaginary times must lie between 0 and beta; outside, the cutoff decides the result")
     system = prepare(hamiltonian, options, [operator])
     transform = _InTime(times, bool(imaginary), beta, _probes(times, imaginary, beta))
+    if dry_run:
+        return forecast(_plans(system, operator, transform, beta, sampling))
     found, unit, how, blind_spots = _evaluate(system, operator, transform, beta, sampling)
 
     # In imaginary time the terms are all positive, so even a tiny sum is accurate.
@@ -142,6 +157,7 @@ def spectral_function(
     method: str = "auto",
     samples: Integer | None = None,
     seed: Integer = 0,
+    dry_run: bool = False,
     **options: Unpack[ModelOptions],
 ) -> SpectralFunction:
     """S(ω) = Σ_{m,n} p_m |⟨n|O − ⟨O⟩|m⟩|² δ(ω − E_n + E_m), with each δ a Gaussian of the given width.
@@ -160,6 +176,8 @@ def spectral_function(
     sampling = _sampling(beta, method, samples, seed)
     system = prepare(hamiltonian, options, [operator])
     transform = _InFrequency(frequencies, width, beta or 0.0)
+    if dry_run:
+        return forecast(_plans(system, operator, transform, beta, sampling))
     found, _, how, blind_spots = _evaluate(system, operator, transform, beta, sampling)
 
     values = zero_within(found.values.real, transform.peak * found.noise)
@@ -188,6 +206,41 @@ def _sampling(beta: float | None, method: Any, samples: Any, seed: Any) -> Sampl
     return Sampling.checked(method, None, 0)
 
 
+def _is_exact(system: System, channels: list[Channel], sampling: Sampling) -> bool:
+    targets = [sector for channel in channels for sector in channel.target.sectors]
+    return all(map(sampling.is_exact, [*system.sectors, *targets]))
+
+
+def _plans(
+    system: System, operator: Observable, transform: Transform, beta: float | None, sampling: Sampling
+) -> list[Plan]:
+    """For the initial states, and then for the intermediate ones in each channel."""
+    channels = channels_of(system, operator)
+    decay = max(z.real for z in transform.exponents)
+    time = max(abs(z.imag) for z in transform.exponents)
+    width = spectral_width(system)
+    steps = sequence_steps(width, max(decay, beta or 0), time)
+    samples = sampling.samples_for(system)
+    is_exact = _is_exact(system, channels, sampling)
+
+    def intermediate(sector: Sector) -> Work:
+        if beta is None:
+            return for_all_pairs(sector) if is_small(sector) and 4 * steps > sector.size else Work(steps)
+        if is_exact:
+            return for_all_pairs(sector)
+        overlaps = Work(samples * steps, 2 * steps, _OVERLAP_SECONDS * samples * steps**2 * sector.size)
+        return for_sampling(sector, samples, steps).then(overlaps)
+
+    if beta is None:
+        first = plan_for_levels(system, 2)
+    else:
+        work = {s: for_all_pairs(s) if is_exact else for_sampling(s, samples, steps) for s in system.sectors}
+        first = Plan(system, work)
+    targets = [channel.target for channel in channels if channel.target.space.dimension]
+    reached = 1 if beta is None else None  # one state leads to about one sector
+    return [first, *(Plan(target, {s: intermediate(s) for s in target.sectors[:reached]}) for target in targets)]
+
+
 class _Evaluated(NamedTuple):
     found: TwoPoint
     unit: float  # of the energy
@@ -209,8 +262,7 @@ def _evaluate(
         longest = max(z.real for z in transform.exponents)
         blind_spots = warn_of_blind_spots(system, levels.energies[0]) + _warn_of_split_level(levels, longest)
     else:
-        targets = [sector for channel in channels for sector in channel.target.sectors]
-        exact = all(map(sampling.is_exact, [*system.sectors, *targets]))
+        exact = _is_exact(system, channels, sampling)
         ensemble = ensemble_of(system, system.sectors, [exact] * len(system.sectors), sampling)
         found, z = at_temperature(ensemble, beta, exact, channels, operator, transform)
         warn_unconverged("the correlator", found.failure)

@@ -5,6 +5,7 @@ With those states taken out, the noise falls with the temperature and the limit 
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from ...support.numbers import Array, choice, integer, reals
 from ...support.progress import progress
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import NOTICEABLE, unresolved_gaps
+from ..forecast import ENTRY_SECONDS, Work, for_levels
 from ..levels.eigenpairs import Request, SectorSolver, part_of
 from ..scale import EnergyScale, zero_within
 
@@ -67,6 +69,10 @@ class Sampling(NamedTuple):
     def is_exact(self, sector: Sector) -> bool:
         """Whether the sector is diagonalised whole."""
         return self.method == "exact" or (self.method == "auto" and is_small(sector))
+
+    def samples_for(self, system: System) -> int:
+        """The number of random vectors."""
+        return self.samples or BATCH * int(np.clip(2e6 // system.space.size // BATCH, 4, 32))
 
 
 def is_small(sector: Sector) -> bool:
@@ -255,10 +261,19 @@ def ensemble_of(system: System, sectors: Sequence[Sector], exact: Sequence[bool]
             traces.append(SectorTrace(sector, scale, pairs, count, "" if pairs.converged else EIGENSOLVER_FAILED))
     ground = min(float(trace.energies[0]) for trace in traces)
     accuracy = max(float(trace.pairs.errors[0]) for trace in traces)
-    samples = sampling.samples or BATCH * int(np.clip(2e6 // system.space.size // BATCH, 4, 32))
-    if all(trace.is_complete for trace in traces):
-        samples = 0
+    samples = 0 if all(trace.is_complete for trace in traces) else sampling.samples_for(system)
     return Ensemble(system, scale, traces, ground, accuracy, samples, sampling.seed)
+
+
+def sequence_steps(width: float, beta: float, time: float = 0.0) -> float:
+    """About how long a Lanczos sequence must be for e^{−(β + it)H}, if the spectrum has that width."""
+    return min(_MOST_STEPS, 8 + 2 * math.sqrt(beta * width) + time * width / 2)
+
+
+def for_sampling(sector: Sector, samples: int, steps: float) -> Work:
+    """The lowest states, and then for each sample a sequence whose vectors are kept."""
+    sequences = Work(samples * steps, 2 * BATCH * steps, 4 * _DEFLATED * ENTRY_SECONDS * samples * steps * sector.size)
+    return for_levels(sector, _DEFLATED + 1).then(sequences)
 
 
 def _whole_levels(pairs: Eigenpairs) -> int:

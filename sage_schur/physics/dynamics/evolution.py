@@ -28,6 +28,7 @@ from ...support.numbers import Array, Integer, Number, Numbers, real, reals
 from ...support.progress import progress
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, as_weight, most_so_far, probe_times, warn_at_cutoff
+from ..forecast import ENTRY_SECONDS, Plan, Work, for_all_pairs, forecast, spectral_width
 from ..levels.eigenpairs import DENSE_RESCUE_SIZE, DENSE_SIZE, all_eigenpairs, quietly
 from ..observables import accuracy_of_means, note_leaving
 from ..scale import EnergyScale, zero_within
@@ -37,6 +38,7 @@ _MOST_PHASE_ERROR = 1e-3
 _MOST_PRODUCTS = 1e7
 _MOST_SENT = 2e7  # numbers that workers may send back at once
 _MOST_BASIS_BYTES = 2e9
+_SPARE_STEPS = 20  # of a Lanczos sequence, however short the time
 
 Trajectory = Iterator[tuple[Array, float]]  # a vector at each of some times, with a bound on its error
 
@@ -79,6 +81,7 @@ def evolve(
     initial: Expression | State = "1",
     observe: Observables = (),
     tolerance: Number = 1e-9,
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -101,6 +104,8 @@ def evolve(
     start = initial_state(hamiltonian, options, initial, list(sources.values()))
     system = start.system
     observables = {name: system.truncate(source) for name, source in sources.items()}
+    if dry_run:
+        return forecast([_plan(start, times)])
     scale = EnergyScale(system)
 
     asked = {"times": times.tolist(), "initial state": _fingerprint(start.vector), "tolerance": tolerance}
@@ -130,6 +135,32 @@ def evolve(
     final.caveats = tuple(blind_spots)
     method = system.method(tolerance=tolerance, initial=start.text)
     return Evolution(times, survival, expectation, as_weight(weight + start.lost), error, final, method, blind_spots)
+
+
+def _plan(start: InitialState, times: Array) -> Plan:
+    """A sequence takes a step for each radian of half the spectrum's width, and a state is formed at each stop."""
+    products = (max(times.max(), 0) - min(times.min(), 0)) * spectral_width(start.system)
+    stops = len(_stops(times, with_probes=True))
+    work = {}
+    for sector in start.sectors:
+        if _is_quicker_dense(sector, products):
+            work[sector] = for_all_pairs(sector)
+            continue
+        steps = _SPARE_STEPS + products / 2
+        kept = min(steps, _most_steps(sector))
+        real_products = 2 * steps - kept if np.isrealobj(start.vector) else 2 * steps  # the first sequence stays real
+        held = 2 * kept if real_products == steps else 4 * kept
+        work[sector] = Work(real_products, held, ENTRY_SECONDS * stops * kept * sector.size)
+    return Plan(start.system, work)
+
+
+def _is_quicker_dense(sector: Sector, products: float) -> bool:
+    return sector.size <= DENSE_SIZE or (sector.size <= DENSE_RESCUE_SIZE and products > sector.size)
+
+
+def _most_steps(sector: Sector) -> int:
+    room = min(_MOST_BASIS_BYTES, memory_limit(sector.space.max_memory) / 4) / (32 * sector.space.size)
+    return int(np.clip(room, 20, 400))
 
 
 class InitialState(NamedTuple):
@@ -316,7 +347,7 @@ class _Propagator:
         if phase_error > _MOST_PHASE_ERROR:
             raise ParameterError(f"by time {times[-1]:g} the phases are lost to rounding; use shorter times")
         products = abs(times[-1]) * np.ptp(diagonal)
-        if sector.size <= DENSE_SIZE or (sector.size <= DENSE_RESCUE_SIZE and products > sector.size):
+        if _is_quicker_dense(sector, products):
             pairs = all_eigenpairs(sector, H)
             amplitudes = pairs.vectors.conj().T @ vector
             return ((pairs.vectors @ (np.exp(-1j * t * pairs.energies) * amplitudes), phase_error) for t in times)
@@ -326,8 +357,6 @@ class _Propagator:
         def on_step(fraction: float, done: int) -> None:
             self.report(max(fraction, done / (done + products)))
 
-        room = min(_MOST_BASIS_BYTES, memory_limit(sector.space.max_memory) / 4) / (32 * sector.space.size)
-        steps = int(np.clip(room, 20, 400))
         # A checkpoint should not wait for a long sequence to end.
-        states = propagate(H, vector, times, self.error_rate, steps, current_run().is_kept, on_step)
+        states = propagate(H, vector, times, self.error_rate, _most_steps(sector), current_run().is_kept, on_step)
         return ((state, error + phase_error) for state, error in states)

@@ -11,12 +11,13 @@ from ...solvers.krylov import orthogonal_chain
 from ...space.options import ModelOptions, explains_options, given_options
 from ...space.state import State
 from ...space.system import Hamiltonian
-from ...space.truncated import Expression
+from ...space.truncated import Expression, Sector
 from ...support.display import Columns, Tabulated
 from ...support.memory import require_memory
 from ...support.numbers import Array, Integer, integer
 from ...support.progress import progress
 from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
+from ..forecast import ENTRY_SECONDS, Plan, Work, forecast
 from ..scale import EnergyScale
 from ..tables import heading
 from .evolution import InitialState, initial_state
@@ -64,6 +65,7 @@ def lanczos_coefficients(
     count: Integer,
     *,
     initial: Expression | State = "1",
+    dry_run: bool = False,
     **options: Unpack[ModelOptions],
 ) -> LanczosCoefficients:
     """The first `count` pairs (a_n, b_n), or fewer if the chain ends. `initial` is as in `evolve`.
@@ -77,6 +79,8 @@ def lanczos_coefficients(
     options = given_options(**options)
     count = integer(count, "the number of coefficients", 1)
     start = initial_state(hamiltonian, options, initial, [])
+    if dry_run:
+        return forecast([Plan(start.system, {sector: _work(sector, count) for sector in start.sectors})])
     scale = EnergyScale(start.system)
     chain = _chain(start, scale, count)
 
@@ -97,6 +101,12 @@ def lanczos_coefficients(
         method=start.system.method(initial=start.text),
         blind_spots=start.warn_of_blind_spots(energies[0]),
     )
+
+
+def _work(sector: Sector, count: int) -> Work:
+    """Two chains, each made orthogonal twice."""
+    steps = min(count, sector.dimension) + 1
+    return Work(2 * steps, 2 * steps, 4 * ENTRY_SECONDS * steps**2 * sector.size)
 
 
 class _Chain(NamedTuple):

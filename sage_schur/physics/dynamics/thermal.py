@@ -19,6 +19,7 @@ from ...support.linear import Action, images_of
 from ...support.numbers import Array, Integer, Numbers, reals
 from ...support.progress import progress
 from ..cutoff_weight import TopLevels, as_weight, warn_at_cutoff
+from ..forecast import Plan, for_all_pairs, forecast, spectral_width
 from ..observables import accuracy_of_means, note_leaving
 from ..scale import operator_unit, zero_within
 from ..tables import heading, means
@@ -30,7 +31,9 @@ from .ensemble import (
     SectorTrace,
     as_betas,
     ensemble_of,
+    for_sampling,
     jackknife,
+    sequence_steps,
     warn_unconverged,
 )
 
@@ -95,6 +98,7 @@ def thermal(
     method: str = "auto",
     samples: Integer | None = None,
     seed: Integer = 0,
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -117,6 +121,11 @@ def thermal(
 
     copies = _copies(system, has_observables=bool(observables))
     exact = [sampling.is_exact(sector) for sector in copies]
+    if dry_run:
+        steps = sequence_steps(spectral_width(system), betas.max() / 2)
+        count = sampling.samples_for(system)
+        work = {s: for_all_pairs(s) if sampling.is_exact(s) else for_sampling(s, count, steps) for s in copies}
+        return forecast([Plan(system, work)])
     asked = {"beta": betas.tolist(), "exact": exact, "seed": sampling.seed, "samples": sampling.samples}
     with solving("thermal", system, observables, workers, scheduler, checkpoint, **asked):
         ensemble = ensemble_of(system, list(copies), exact, sampling)

@@ -1,6 +1,7 @@
 """Raise the cutoff until the levels stop moving, and say how far off they may still be."""
 
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -17,13 +18,14 @@ from ...space.truncated import TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.memory import memory_limit, require_memory
-from ...support.numbers import Array, Integer, Number, integer, real
+from ...support.numbers import ALL_LEVELS, Array, Integer, Number, integer, level_count, real
 from ...support.progress import Report, progress
 from ...young.shapes import MAX_BOXES
 from ..blind_spots import blind_spots
+from ..forecast import Plan, forecast, plan_for_levels
 from ..levels.lowest import lowest_levels
 from ..levels.spectrum import Spectrum, measured
-from .cutoffs import affordable_cutoff, cheap_cutoff, level_unit, rising_cutoffs, top_of, tuned
+from .cutoffs import affordable_cutoff, cheap_cutoff, level_unit, rising_cutoffs, top_of, tuned, whole_dimension
 from .estimates import Bars, CutoffHistory
 
 DEFAULT_SIZE = 10**6  # entries of a vector
@@ -34,6 +36,7 @@ _DEFAULT_QUANTA = 2000
 _MOST_SPARE = 9  # levels beyond the k-th
 _EMPTY_QUANTA = 60  # a sector with no state this far above its lowest level is given up, unless a cutoff is given
 
+AT_MOST = "this is for the highest cutoff that may be reached; the run stops sooner if the levels settle"
 STOPS = {
     "tolerance": "the tolerance is met",
     "cutoff": "the highest cutoff allowed is reached",
@@ -118,6 +121,7 @@ def converge(
     *,
     tolerance: Number = 1e-6,
     observe: Observables = (),
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -134,13 +138,17 @@ def converge(
     (True, 0.66798626, 0.2873376)
     """
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
-    k = integer(k, "k, the number of levels,", 1)
+    k = level_count(k)
     tolerance = real(tolerance, "the tolerance", positive=True)
     operators = bare_operators(observe)
     system = starting_system(hamiltonian, options, operators)
+    if k == ALL_LEVELS:
+        k = whole_dimension(system)
     cutoff = options.get("cutoff")
     asked = {"k": k, "tolerance": tolerance, "cutoff": None if cutoff is None else integer(cutoff, "the cutoff")}
     limit = cutoff_limit(hamiltonian, options)
+    if dry_run:
+        return forecast([plan_for_climb(system, k, limit)], AT_MOST)
     with solving("converge", system, operators, workers, scheduler, checkpoint, **asked):
         result = _first(climb(system, k, operators, tolerance, limit), k)
     _warn(result, tolerance)
@@ -199,13 +207,7 @@ def climb(
     could come down past the others. With `neighbours`, or with operators to observe, there are enough to pass the end
     of the k-th level's multiplet.
     """
-    most = affordable_cutoff(system, size, _DEFAULT_QUANTA) if limit is None else limit
-    top = top_of(system.space)
-    if top is not None and (top <= most or not system.space.is_truncated):  # there is nothing to approach
-        most = max(top, 0)
-        system = system.changed(cutoff=most)
-    most = min(most, MAX_BOXES)
-    _require_room_for_levels(system, k, None if limit is None and top is None else most)
+    system, most = _first_system_and_last_cutoff(system, k, limit, size)
     is_unbounded = any(spot.kind == "unbounded" for spot in blind_spots(system, np.zeros(1)))
 
     with warnings.catch_warnings(), progress("raising the cutoff") as report:
@@ -243,6 +245,37 @@ def climb(
             reason = "memory"
     assert last is not None
     return _result(history, last, k, reason, tolerance)
+
+
+def _first_system_and_last_cutoff(system: System, k: int, limit: int | None, size: int) -> tuple[System, int]:
+    most = affordable_cutoff(system, size, _DEFAULT_QUANTA) if limit is None else limit
+    top = top_of(system.space)
+    if top is not None and (top <= most or not system.space.is_truncated):  # there is nothing to approach
+        most = max(top, 0)
+        system = system.changed(cutoff=most)
+    most = min(most, MAX_BOXES)
+    _require_room_for_levels(system, k, None if limit is None and top is None else most)
+    return system, most
+
+
+def plan_for_climb(system: System, k: int, limit: int | None, size: int = DEFAULT_SIZE) -> Plan:
+    """For a `climb` that goes all the way. The lower cutoffs count in proportion to their sizes."""
+    system, most = _first_system_and_last_cutoff(system, k, limit, size)
+    if not system.space.is_truncated:
+        return plan_for_levels(system, k + 1)
+    cutoffs = list(rising_cutoffs(system.lowest_cutoff, most, level_unit(system)))
+    unfit = bisect_left(cutoffs, True, lo=1, key=lambda cutoff: not _fits(system, cutoff))
+    last = system.changed(cutoff=cutoffs[unfit - 1])
+    sizes = np.cumsum(list(last.space.basis.sizes_by_level(last.space.cutoff)), dtype=float)
+    return plan_for_levels(last, k + 1, sizes[cutoffs[:unfit]].sum() / max(1, sizes[-1]))
+
+
+def _fits(system: System, cutoff: int) -> bool:
+    try:
+        system.changed(cutoff=cutoff)
+    except TooLargeError:
+        return False
+    return True
 
 
 def _require_room_for_levels(system: System, k: int, last_cutoff: int | None) -> None:

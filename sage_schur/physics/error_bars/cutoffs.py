@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...errors import SectorError
+from ...errors import ParameterError, SectorError
 from ...operators.algebra import kinds
 from ...solvers.tail import rounding_of
 from ...space.space import Space
@@ -44,6 +44,14 @@ def top_of(space: Space) -> int | None:
     if space.is_truncated and (space.group, space.N) == ("SU", 1):  # every matrix is 0
         return 0
     return space.request.highest_level if space.is_truncated else space.cutoff
+
+
+def whole_dimension(system: System) -> int:
+    """The number of levels that k = "all" stands for, where the cutoff is not fixed."""
+    top = top_of(system.space)
+    if top is None:
+        raise ParameterError("this sector has infinitely many levels, so k cannot be all; give a number")
+    return max(1, system.changed(cutoff=max(top, 0)).space.dimension)
 
 
 def rising_cutoffs(least: int, most: int, unit: int = 1) -> Iterator[int]:

@@ -15,7 +15,17 @@ from ...space.truncated import Expression
 from ...support.display import Columns
 from ...support.numbers import Array, Integer, Integers, Number, grid, integer, integers, real
 from ...support.progress import progress
-from ..error_bars.convergence import DEFAULT_SIZE, Convergence, bare_operators, climb, cutoff_limit, starting_system
+from ..error_bars.convergence import (
+    AT_MOST,
+    DEFAULT_SIZE,
+    Convergence,
+    bare_operators,
+    climb,
+    cutoff_limit,
+    plan_for_climb,
+    starting_system,
+)
+from ..forecast import forecast
 from .extrapolation import Extrapolation
 from .fits import Series
 from .planar import complete_levels, expansion_of
@@ -71,6 +81,7 @@ def large_n(
     N: Integers,
     observe: Observables = (),
     tolerance: Number | None = None,
+    dry_run: bool = False,
     **options: Unpack[OptionsButN],
 ) -> LargeN:
     """E₀/N², the gaps of the k lowest levels, and observables in the lowest, at N = ∞ (docs/convergence.md).
@@ -103,6 +114,10 @@ def large_n(
             raise UnsupportedError(f"{name:.60} is not Hermitian; extrapolate its Hermitian parts")
 
     singlets = {name: value for name, value in given.items() if name not in _SECTOR_OPTIONS}
+    if dry_run:
+        sectors = [given] if largest.space.irrep == "singlet" else [given, singlets]
+        plans = (plan_for_climb(system_at(size, sector), k, limit, size_limit) for size in sizes for sector in sectors)
+        return forecast(plans, AT_MOST)
     runs = []
     grounds = []  # the lowest singlets, from which the levels of another irrep are measured
     with progress("raising N") as report:

@@ -25,6 +25,7 @@ from ...support.numbers import Array, Integer
 from ...support.progress import progress
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, cutoff_errors
+from ..forecast import Plan, for_all_values, for_levels, forecast, one_of_each_family
 from ..scale import EnergyScale
 from ..tables import heading
 from .eigenpairs import dense_matrix, part_of, quietly, sector_eigenpairs
@@ -148,6 +149,15 @@ def _count(system: System, scale: EnergyScale, sector: Sector, report: Callable[
     return _judged(sector, energies, zero, max(_CLEAR_GAP * scale.unit, lift), pairs.converged)
 
 
+def _forecast(system: System) -> Any:
+    sectors = one_of_each_family(system)
+    is_cut = math.isfinite(TopLevels.of_motion(system).first)
+    iterated = [sector for sector in sectors if is_cut or sector.dimension > DENSE_DIMENSION]
+    work = {s: for_levels(s, _FIRST_BLOCK) if s in iterated else for_all_values(s) for s in sectors}
+    notes = [f"a sector with {_FIRST_BLOCK} or more zero levels takes longer, in proportion"] if iterated else []
+    return forecast([Plan(system, work)], *notes)
+
+
 def _count_on_worker(shared: tuple[System, EnergyScale, list[Sector]], j: int) -> _Count:
     system, scale, sectors = shared
     return _count(system, scale, sectors[j], quietly)
@@ -224,6 +234,7 @@ def _is_cut_short(system: System) -> bool:
 def bps(
     hamiltonian: Hamiltonian,
     *,
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -240,6 +251,8 @@ def bps(
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     with vectors_unseen():
         system = prepare(hamiltonian, options)
+    if dry_run:
+        return _forecast(system)
     with solving("bps", system, {}, workers, scheduler, checkpoint):
         counts = _count_families(system)
     rows = [_row(sectors, [counts[s.family] for s in sectors]) for sectors in _by_labels(system).values()]

@@ -73,6 +73,11 @@ def all_eigenpairs(sector: Sector, H: Action, scale: float = 0.0) -> Eigenpairs:
     return Eigenpairs(energies, vectors, residuals, True, 0, energy_unit(energies, scale), EIGENVALUE_ROUNDING * scale)
 
 
+def is_solved_whole(sector: Sector, k: int) -> bool:
+    """Whether dense algebra is the way to its k lowest pairs."""
+    return sector.size <= DENSE_SIZE or sector.dimension <= basis_size(k)
+
+
 def sector_eigenpairs(
     sector: Sector,
     H: Action,
@@ -85,7 +90,7 @@ def sector_eigenpairs(
     step: str = "",
 ) -> Eigenpairs:
     """At least the k lowest pairs, or all up to the first above `ceiling`. A checkpoint knows them as `step`."""
-    if sector.size <= DENSE_SIZE or sector.dimension <= basis_size(k):
+    if is_solved_whole(sector, k):
         return all_eigenpairs(sector, H, scale)
 
     run = current_run() if step else Run()

@@ -18,9 +18,10 @@ from ...space.system import Hamiltonian, Observables, named_observables, prepare
 from ...space.truncated import TruncatedOperator
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
-from ...support.numbers import Array, Integer, Number, integer, real
+from ...support.numbers import Array, Integer, Number, level_count, real
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import TopLevels, as_weight
+from ..forecast import forecast, plan_for_levels
 from ..observables import note_leaving, on_levels
 from ..scale import operator_unit
 from ..tables import heading, means
@@ -149,12 +150,13 @@ def spectrum(
     *,
     observe: Observables = (),
     tolerance: Number | None = None,
+    dry_run: bool = False,
     workers: Integer | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     **options: Unpack[ModelOptions],
 ) -> Spectrum:
-    """The k lowest levels, or all if there are fewer.
+    """The k lowest levels, or all if there are fewer or k is "all".
 
     `observe` is an operator or a list of them. `tolerance` is the residual to reach; by default it is 1e-9 of
     the spacing of the low levels, and the energies are then good to rounding.
@@ -163,11 +165,13 @@ def spectrum(
     [4.51621378, 5.51904262, 5.51904262]
     """
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
-    k = integer(k, "k, the number of levels,", 1)
+    k = level_count(k)
     tolerance = None if tolerance is None else real(tolerance, "the tolerance", positive=True)
     sources = named_observables(observe)
     system = prepare(hamiltonian, options, list(sources.values()))
     observables = {name: system.truncate(source) for name, source in sources.items()}
+    if dry_run:
+        return forecast([plan_for_levels(system, k)])
     with solving("spectrum", system, observables, workers, scheduler, checkpoint, k=k, tolerance=tolerance):
         found = lowest_levels(system, k, tolerance, whole_levels=bool(observables))
         result = measured(found, observables)
