@@ -24,6 +24,7 @@ from ..operators.algebra import Operator
 from ..operators.ordering import form_of
 from ..operators.properties import at_rank, mixes_letters
 from ..space.options import Parameters, explains_options, tuning
+from ..space.truncated import Expression
 from ..support.display import Tabulated
 from ..support.numbers import Array, Integer, Integers, Numbers
 
@@ -69,7 +70,7 @@ class SymmetryReport(Tabulated):
 
 @explains_options
 def symmetries(
-    hamiltonian: Any,
+    hamiltonian: Expression,
     *,
     N: Integer | None = None,
     parameters: Parameters | None = None,
