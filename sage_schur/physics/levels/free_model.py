@@ -228,7 +228,7 @@ def top_level(found: dict[Sector, FreeLevels]) -> int:
 
 def _is_free(term: terms.Term, space: Space) -> bool:
     """Whether a normal-ordered term is a constant or counts quanta. The trace of one traceless letter is 0."""
-    if not term or (space.group == "SU" and any(len(trace) == 1 for trace in term)):
+    if not term or (space.group != "U" and any(len(trace) == 1 for trace in term)):
         return True
     letters = sorted(terms.letters(term))
     species = letters[0][1]

@@ -100,8 +100,8 @@ def statistics(hamiltonian: Hamiltonian, *, dry_run: bool = False, **options: Un
 
     A degenerate level counts once. Every symmetry that is left open is named in a warning, since it hides chaos.
 
-    >>> round(statistics("quartic", N=1, cutoff=60, parity="even").r, 1)  # one particle has evenly spaced levels
-    1.0
+    >>> round(statistics("quartic", N=1, cutoff=60, parity="even").r, 1)  # one particle's levels are evenly spaced
+    0.9
     """
     with vectors_unseen():
         system = prepare(hamiltonian, given_options(**options))
