@@ -84,7 +84,7 @@ def report_of(result: Any, keys: str, **more: Any) -> Report:
 def _cell(name: str, value: Any) -> str:
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    if name.startswith(("residual", "error", "Re error", "Im error", "weight at")):
+    if name.startswith(("residual", "error", "local error", "Re error", "Im error", "weight at")):
         return f"{value:.1e}" if math.isfinite(value) else "unknown"
     if name in ("energy", "gap") or name.startswith("E"):
         digits = 13 if abs(value) < 1e12 else 17  # or a large constant would hide the spacings

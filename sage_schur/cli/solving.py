@@ -134,7 +134,9 @@ def converge(arguments: Namespace) -> Report:
         return _forecast(arguments, result)
     last = result.spectrum
     keys = "energies errors cutoff converged reason unknown expectation expectation_errors"
+    keys += " local_errors local_expectation_errors"
     report = report_of(result, keys, frequency=last.frequency, dimension=last.dimension, charges=last.charges)
+    report.data["weights"] = last.space.weights
     verdict = "converged" if result.converged else "NOT converged"
     lines = [heading(result.method), f"{verdict}: {STOPS[result.reason]}"]
     if result.unknown:

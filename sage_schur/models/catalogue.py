@@ -43,6 +43,7 @@ class Model(NamedTuple):
     weights    one for each species, if they are not all 1
     frequency  the default of that option: "auto" or "each"
     remarks    the warnings that it has
+    converges_evenly  whether its levels converge much sooner with every weight 1
     """
 
     text: str
@@ -54,6 +55,7 @@ class Model(NamedTuple):
     weights: tuple[int, ...] | None = None
     frequency: str = "auto"
     remarks: tuple[Remark, ...] = ()
+    converges_evenly: bool = False
 
 
 _MINIMAL_BMN = """\
@@ -218,6 +220,7 @@ MODELS = {
         weights=(4,) * 3 + (2,) * 6 + (3,) * 8,
         frequency="each",
         remarks=_massless("super-bmn", "mu"),
+        converges_evenly=True,
     ),
     "bmn-one-loop": Model(
         _BMN_ONE_LOOP,

@@ -25,6 +25,8 @@ def heading(method: Mapping[str, Any]) -> str:
     parts.append(f"degrees {_listed(given['degrees'])}" if given.get("degrees") else f"cutoff {given['cutoff']}")
     if set(given.get("weights", ())) - {1}:
         parts.append(f"weights {_listed(given['weights'])}")
+    elif given.get("weights_are_chosen"):
+        parts.append("weights 1")
     parts += [f"{name} = {value}" for name, value in dict(given.get("charge", {})).items() if value is not None]
     parts += [f"{word} {given[key]}" for key, word in (("spin", "spin"), ("c_parity", "C")) if key in given]
     if given.get("flavour"):

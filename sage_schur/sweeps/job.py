@@ -12,7 +12,7 @@ from ..cluster.worker import Outcome
 from ..errors import SchurError
 from ..physics.blind_spots import find_blind_spots
 from ..physics.error_bars.convergence import Convergence, converge, cutoff_limit, plan_for_climb, starting_system
-from ..physics.error_bars.cutoffs import whole_dimension
+from ..physics.error_bars.cutoffs import unsuited_weights, whole_dimension
 from ..physics.forecast import Plan, plan_for_levels
 from ..physics.levels.spectrum import Spectrum, spectrum
 from ..space.engines import vectors_unseen
@@ -60,6 +60,9 @@ class Job:
             observe = {name: _without_gap(system, source) for name, source in self.observables.items()}
             levels = spectrum(system, self.k, observe=observe)
             return _solved_point(values, levels, levels)
+        own_weights = unsuited_weights(self.hamiltonian, options)
+        if own_weights is not None:  # the table has no column in which to report others
+            options["weights"] = own_weights
         result = converge(self.hamiltonian, self.k, observe=self.observables, tolerance=self.tolerance, **options)
         point = _solved_point(values, result, result.spectrum)
         point.errors = result.errors.tolist()

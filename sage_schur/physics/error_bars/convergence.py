@@ -25,7 +25,16 @@ from ..blind_spots import blind_spots
 from ..forecast import Plan, forecast, plan_for_levels
 from ..levels.lowest import lowest_levels
 from ..levels.spectrum import Spectrum, measured
-from .cutoffs import affordable_cutoff, cheap_cutoff, level_unit, rising_cutoffs, top_of, tuned, whole_dimension
+from .cutoffs import (
+    affordable_cutoff,
+    cheap_cutoff,
+    level_unit,
+    rising_cutoffs,
+    top_of,
+    tuned,
+    unsuited_weights,
+    whole_dimension,
+)
 from .estimates import Bars, CutoffHistory
 
 DEFAULT_SIZE = 10**6  # entries of a vector
@@ -37,6 +46,8 @@ _MOST_SPARE = 9  # levels beyond the k-th
 _EMPTY_QUANTA = 60  # a sector with no state this far above its lowest level is given up, unless a cutoff is given
 
 AT_MOST = "this is for the highest cutoff that may be reached; the run stops sooner if the levels settle"
+_LOCAL = "a local error is that of a level of the wells which the basis holds, with no tunnelling to those beyond"
+
 STOPS = {
     "tolerance": "the tolerance is met",
     "cutoff": "the highest cutoff allowed is reached",
@@ -61,6 +72,7 @@ class Convergence(Tabulated):
     expectation_history, expectation_error_history   the same at each cutoff
     unknown      in words, why an error is unknown; empty if none is
     blind_spots  in words, what the last cutoff still hides; empty if nothing was found
+    local_errors, local_expectation_errors   the errors if the far wells are left out, and so is the tunnelling to them
     """
 
     energies: Array
@@ -79,11 +91,24 @@ class Convergence(Tabulated):
     expectation_error_history: dict[str, Array] = field(default_factory=dict)
     unknown: str = ""
     blind_spots: list[str] = field(default_factory=list)
+    local_errors: Array | None = None
+    local_expectation_errors: dict[str, Array] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the table must know."""
-        return self.spectrum.notes
+        notes = list(self.spectrum.notes)
+        if self.method.get("weights_are_chosen"):
+            frequency = ",".join(f"{omega:.13g}" for omega in np.atleast_1d(self.spectrum.frequency))
+            notes.append(f"the weights were chosen for this run; its basis is --weights 1 --frequency {frequency}")
+        if self._has_local_errors:
+            notes.append(_LOCAL)
+        return notes
+
+    @property
+    def _has_local_errors(self) -> bool:
+        """Whether some level has one where its error is unknown."""
+        return self.local_errors is not None and bool((self.local_errors < self.errors).any())
 
     @property
     def flavours(self) -> list[str] | None:
@@ -92,9 +117,13 @@ class Convergence(Tabulated):
 
     def table(self) -> Columns:
         columns = {"level": np.arange(len(self.energies)), "energy": self.energies, "error": self.errors}
+        if self._has_local_errors:
+            columns["local error"] = self.local_errors
         columns |= self.spectrum.labels
         for name, values in self.expectation.items():
             columns |= {f"<{name}>": values, f"error of <{name}>": self.expectation_errors[name]}
+            if self._has_local_errors:
+                columns[f"local error of <{name}>"] = self.local_expectation_errors[name]
         return columns
 
     def caption(self) -> str:
@@ -104,6 +133,8 @@ class Convergence(Tabulated):
 
     def __repr__(self) -> str:
         rows = [f"{energy:#20.12g}   error {error:.1e}" for energy, error in zip(self.energies, self.errors)]
+        if self.local_errors is not None and self._has_local_errors:
+            rows = [f"{row}   local error {error:.1e}" for row, error in zip(rows, self.local_errors)]
         for name, values in self.spectrum.charges.items():
             rows = [f"{row}   {name} = {value:g}" for row, value in zip(rows, values)]
         if self.flavours is not None:
@@ -111,7 +142,7 @@ class Convergence(Tabulated):
         for name, values in self.expectation.items():
             errors = self.expectation_errors[name]
             rows = [f"{row}   <{name}> = {v:.10g} ± {e:.1e}" for row, v, e in zip(rows, values, errors)]
-        return "\n".join([self.caption(), *rows])
+        return "\n".join([self.caption(), *rows, *self.notes])
 
 
 @explains_options
@@ -131,7 +162,8 @@ def converge(
 
     `cutoff` is here the most allowed; by default, the last at which the sector has under a million labels.
     An automatic frequency is tuned further. `observe` is an operator or a list of them, and `tolerance` is the
-    absolute error to reach, in the energies and the observables alike.
+    absolute error to reach, in the energies and the observables alike. With a `flavour` and no `weights`,
+    "super-bmn" takes the weight 1 for every species.
 
     >>> result = converge("tr(P^2)/2 + tr(X^4)", k=1, N=1, tolerance=1e-8, observe="tr(X^2)")
     >>> result.converged, round(float(result.energies[0]), 8), round(float(result.expectation["tr(X^2)"][0]), 7)
@@ -139,6 +171,9 @@ def converge(
     """
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     k = level_count(k)
+    chooses_weights = unsuited_weights(hamiltonian, options) is not None
+    if chooses_weights:
+        options["weights"] = 1
     tolerance = real(tolerance, "the tolerance", positive=True)
     operators = bare_operators(observe)
     system = starting_system(hamiltonian, options, operators)
@@ -151,6 +186,8 @@ def converge(
         return forecast([plan_for_climb(system, k, limit)], AT_MOST)
     with solving("converge", system, operators, workers, scheduler, checkpoint, **asked):
         result = _first(climb(system, k, operators, tolerance, limit), k)
+    if chooses_weights:
+        result.method["weights_are_chosen"] = True
     _warn(result, tolerance)
     return result
 
@@ -362,6 +399,8 @@ def _result(history: CutoffHistory, last: Spectrum, k: int, reason: str, toleran
         },
         unknown=bars.explanation(k),
         blind_spots=bars.caveats(k),
+        local_errors=bars.local,
+        local_expectation_errors=bars.local_expectation,
     )
 
 

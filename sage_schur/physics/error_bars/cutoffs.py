@@ -1,16 +1,19 @@
-"""Which bases `converge` tries: its frequencies, and its cutoffs."""
+"""Which bases `converge` tries: its weights, its frequencies, and its cutoffs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from ...errors import ParameterError, SectorError
-from ...operators.algebra import kinds
+from ...models.catalogue import MODELS, model_name
+from ...models.reading import text_of
+from ...operators.algebra import Operator, kinds
 from ...solvers.tail import rounding_of
 from ...space.space import Space
-from ...space.system import System
+from ...space.system import Hamiltonian, System
 from ...support.numbers import Array
 from ...young.shapes import MAX_BOXES
 from ..levels.lowest import lowest_levels
@@ -21,6 +24,19 @@ _CHEAP_QUANTA = 30
 _LEAST_GAIN = 1e-3  # of the tolerance, for a step of the frequency
 _TUNING_STEP = 1.1
 _TUNING_STEPS = 12
+
+
+def unsuited_weights(hamiltonian: Hamiltonian, options: Mapping[str, Any]) -> tuple[int, ...] | None:
+    """The weights of a named model, if `converge` is to put 1 for them. With no flavour, older programs count on them.
+
+    >>> unsuited_weights("super-bmn", {"flavour": "singlet"})[:4], unsuited_weights("super-bmn", {"spin": 0})
+    ((4, 4, 4, 2), None)
+    """
+    if options.get("flavour") is None or options.get("weights") is not None:
+        return None
+    origin = hamiltonian.origin if isinstance(hamiltonian, Operator) else None
+    name = model_name(origin.text if origin else text_of(hamiltonian) or "")
+    return MODELS[name].weights if name and MODELS[name].converges_evenly else None
 
 
 def level_unit(system: System) -> int:

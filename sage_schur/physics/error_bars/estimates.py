@@ -29,6 +29,8 @@ class Bars(NamedTuple):
 
     energies: Array
     expectation: dict[str, Array]
+    local: Array  # the errors if the far wells are left out
+    local_expectation: dict[str, Array]
     rounding: Array  # the error that no cutoff would remove
     expectation_rounding: dict[str, Array]
     settled: Array  # the errors that the history alone would give
@@ -48,6 +50,11 @@ class Bars(NamedTuple):
     def explanation(self, k: int) -> str:
         """Why some of the first k errors are unknown, or ""."""
         return "; ".join(dict.fromkeys([*map(str, self.harmful(k)), *filter(None, self.doubts[:k])]))
+
+
+def _hidden_by(spots: list[BlindSpot], cutoff: int, count: int) -> Array:
+    """For each of so many levels, whether one of the spots may hide a lower state."""
+    return np.any([np.zeros(count, bool), *(spot.needed > cutoff for spot in spots)], axis=0)
 
 
 @dataclass(eq=False)
@@ -107,24 +114,36 @@ class CutoffHistory:
         settled = np.where(trusted, np.maximum(estimates, E - lowest_above), np.inf)
 
         spots = blind_spots(step, E, for_error_bars=True)
-        is_blind = np.any([np.zeros(len(E), bool), *(spot.needed > cutoff for spot in spots)], axis=0)
-        errors = np.where(is_blind | (not spectrum.converged), np.inf, settled)
+        is_blind = _hidden_by(spots, cutoff, len(E))
+        is_blind_nearby = _hidden_by([spot for spot in spots if spot.kind != "well"], cutoff, len(E))
+        local = np.where(is_blind_nearby | (not spectrum.converged), np.inf, settled)
         doubts = np.select(
             [is_blind, np.full(len(E), not spectrum.converged), np.isinf(estimates), ~trusted],
             ["", _UNSOLVED, _EARLY.format(window), _SLOW],
             "",
         )
 
-        expectation = {}
+        local_expectation = {}
         noise = {}
-        best_guess = np.where(np.isfinite(errors), errors, np.where(np.isfinite(estimates), estimates, 0))
+        best_guess = np.where(np.isfinite(local), local, np.where(np.isfinite(estimates), estimates, 0))
         for name, O in observables.items():
             history = self.expectation.setdefault(name, {})
             history[cutoff] = spectrum.expectation[name]
             noise[name], mixing = self._disturbances(spectrum, vectors, O, history[cutoff], best_guess)
-            drift = noise[name] if is_exact else drift_errors(history, self.energies, errors, window, noise[name])
-            expectation[name] = np.where(np.isfinite(errors), np.maximum(drift, mixing), np.inf)
-        self.bars[cutoff] = Bars(errors, expectation, rounding, noise, settled, spots, doubts.tolist(), cutoff)
+            drift = noise[name] if is_exact else drift_errors(history, self.energies, local, window, noise[name])
+            local_expectation[name] = np.where(np.isfinite(local), np.maximum(drift, mixing), np.inf)
+        self.bars[cutoff] = Bars(
+            energies=np.where(is_blind, np.inf, local),
+            expectation={name: np.where(is_blind, np.inf, errors) for name, errors in local_expectation.items()},
+            local=local,
+            local_expectation=local_expectation,
+            rounding=rounding,
+            expectation_rounding=noise,
+            settled=settled,
+            blind_spots=spots,
+            doubts=doubts.tolist(),
+            cutoff=cutoff,
+        )
         return self.bars[cutoff]
 
     def _disturbances(
