@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,6 +128,7 @@ def degree_charges(degrees: Sequence[int]) -> list[Charge]:
     ]
 
 
+@lru_cache(maxsize=256)
 def split_charge(charge: Charge, group: Flavour, matrices: Matrices) -> ChargeSplit:
     """The charge, less its constant, by the quanta in each family and the Dynkin labels."""
     split = group.split(charge_matrix(charge, matrices))

@@ -87,7 +87,8 @@ def _needs(tower: Tower, request: Request, hamiltonian: Operator | None) -> _Nee
         for term in terms
         for family, polynomial in term.polynomials
     )
-    branching = sum(_branching(term, chain) for term in terms)
+    most = float(chain.block_counts.max(initial=0))  # a term leads to one cell
+    branching = sum(min(_branching(term, chain), most) for term in terms)
     flops = branching * chain.size * max(1, chain.size / max(blocks, 1)) ** 0.5
     return _Needs(chain.size, blocks, *_parentage(chain), pieces, branching * blocks, flops, tower.frame_entries)
 

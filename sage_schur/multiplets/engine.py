@@ -5,16 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..basis.flavours import Member, charge_matrix, oscillators_of, plain_flavour
+from ..basis.flavours import Member, charge_matrix, degree_charges, flavour_group, oscillators_of, plain_flavour
 from ..basis.protocols import Basis, Compiled, Cost, Engine, Key, Part
 from ..basis.request import Request
-from ..errors import SpaceMismatchError, TooLargeError, UnsupportedError
+from ..errors import SectorError, SpaceMismatchError, TooLargeError, UnsupportedError
 from ..flavour import Flavour, spin_flavour
 from ..models.context import Problem
 from ..operators.algebra import Operator
@@ -28,6 +29,7 @@ from .terms import flavour_parts, pattern_change, terms_between
 from .towers import Tower
 
 _HIGHEST_N = 16
+_SLOW_SECONDS = 10
 _CANCELLED = 1e-11  # a state this short, beside what its terms could make, is what rounding left of 0
 _LOST_WEIGHT = 1e-9  # of a state's norm², that may lie outside a basis which holds it
 
@@ -41,7 +43,10 @@ class MultipletEngine(Engine):
 
     def basis(self, request: Request, hamiltonian: Problem | None) -> Basis:
         _require_low_rank(request)
-        return MultipletBasis(request, _flavour_group(request, hamiltonian)).planned_for(request.cutoff)
+        basis = MultipletBasis(request, _flavour_group(request, hamiltonian))
+        if hamiltonian is not None and _has_choice_of_group(request):
+            basis = _by_multiplets_if_quicker(basis, hamiltonian)
+        return basis.planned_for(request.cutoff)
 
     def restore(self, request: Request, key: Key) -> Basis:
         _require_low_rank(request)
@@ -88,6 +93,39 @@ def _flavour_group(request: Request, hamiltonian: Problem | None) -> Flavour:
     generators = {plane: oscillators.matrix_of(selection.spin.generator(*plane)) for plane in planes}
     charges = [charge_matrix(charge, matrices) for charge in selection.named]
     return spin_flavour(hamiltonian.written.operator if hamiltonian else Operator(), oscillators, generators, charges)
+
+
+def _has_choice_of_group(request: Request) -> bool:
+    """Whether it is a finite sector in which every state counts, and whose parts need not be named as the labels'."""
+    matrices = request.matrices
+    selection = request.selection
+    if matrices.is_unitary and not matrices.has_dynkin_labels:
+        return False
+    is_plain = selection.flavour is None and selection.spin is None and not isinstance(selection.parity, tuple)
+    return is_plain and not request.is_truncated
+
+
+def _by_multiplets_if_quicker(plain: MultipletBasis, hamiltonian: Problem) -> MultipletBasis:
+    """The same states, as every member of every flavour irrep that has their charges.
+
+    A family for each species makes a long chain, whose 9j symbols are dear for a large gauge group.
+    """
+    request = plain.request
+    selection = request.selection
+
+    def seconds(basis: MultipletBasis) -> float:
+        return forecast(basis.all_towers, request, hamiltonian.operator, 0).seconds
+
+    slow = seconds(plain)
+    if slow < _SLOW_SECONDS:
+        return plain
+    with suppress(SectorError, TooLargeError):  # a charge may have no value on the members
+        charges = [*selection.named, *degree_charges(selection.degrees or ())]
+        group = flavour_group(hamiltonian.written.operator, request.matrices, False, charges, None)
+        whole = MultipletBasis(request, group)
+        if group.factors and seconds(whole) < slow:
+            return whole
+    return plain
 
 
 @dataclass(frozen=True)
