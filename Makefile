@@ -9,8 +9,11 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test test-slow lint docs worksheets benchmarks published results figure
 
+PAPERS_MODEL := "tr(P^2)/2 + 2*tr(X^2) + 4*tr(X^4)/N" -N 20
 demo: $(READY)
-	"$(BIN)/sage-schur" spectrum "tr(P^2)/2 + 2*tr(X^2) + 4*tr(X^4)/N" -N 20 --cutoff 20 --frequency 2 --engine cosets
+	"$(BIN)/sage-schur" spectrum $(PAPERS_MODEL) --cutoff 20 --frequency 2 --engine cosets
+	@echo; echo "That is the paper's basis, which is far from converged. These are the levels themselves:"
+	"$(BIN)/sage-schur" converge $(PAPERS_MODEL) --tolerance 1e-4
 
 install: $(READY)
 
@@ -53,3 +56,4 @@ results: $(READY)
 
 figure: $(READY)
 	"$(BIN)/python" benchmarks/convergence_figure.py docs/convergence.png
+	"$(BIN)/python" benchmarks/basis_figures.py docs

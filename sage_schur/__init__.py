@@ -1,4 +1,4 @@
-"""Spectra and dynamics of U(N) and SU(N) matrix quantum mechanics, in the Schur basis.
+"""Spectra and dynamics of gauged matrix quantum mechanics, in bases of Schur polynomials and of multiplets.
 
 >>> import sage_schur
 >>> sage_schur.spectrum("tr(P^2)/2 + tr(X^2)/2", k=3, N=2, cutoff=4).energies.round(10).tolist()

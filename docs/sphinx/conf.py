@@ -15,10 +15,10 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 # The sidebar. A page that is missing here fails the build.
 CONTENTS = {
-    "Learning": "installing recipes glossary",
+    "Learning": "installing tutorial recipes glossary",
     "Worksheets": "../worksheets/*",
     "Models": "conventions expressions models symmetries",
-    "Computing": "convergence dynamics bps plots clusters",
+    "Computing": "convergence dynamics analysis bps plots clusters",
     "Reference": "commands api reference files limits",
     "Numbers": "results validation benchmarks",
     "Methods": "lattice multiplets cosets",

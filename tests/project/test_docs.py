@@ -33,7 +33,7 @@ def test_shell_examples(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     line, *shown = example.strip().splitlines()
     status, out, err = command(line)
-    assert status == (2 if "error:" in example else 0), err
+    assert status == (2 if "error:" in example else 1 if "NOT converged" in example else 0), err
     for found, expected in zip((err + out).splitlines()[: len(shown)], shown, strict=True):
         assert re.sub(NUMBER, "", found).split() == re.sub(NUMBER, "", expected).split()
         found, expected = (list(map(float, re.findall(NUMBER, text))) for text in (found, expected))
