@@ -117,8 +117,6 @@ def forecast(towers: Sequence[Tower], request: Request, hamiltonian: Operator | 
 
 def prefers_torus(towers: Sequence[Tower]) -> bool:
     """Whether the shells of a flavour SU(2) have grown so large that the states of one weight are the cheaper way."""
-    if any(tower.is_reflected for tower in towers):
-        return False
     whole = sum(_SECONDS_PER_GRAM_FLOP * _parentage(tower.carrier.chain)[2] for tower in towers)
     if whole < _TORUS_FROM_SECONDS:
         return False

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import scipy.sparse as sp
 
 from ..basis.flavours import Member
 from ..errors import TooLargeError
+from ..recoupling import canonical_range
 from ..recoupling.gauge import Irrep
 from ..support.numbers import Array, starts
 from ..support.rows import expand
@@ -103,7 +105,8 @@ class Tower:
         if not self.is_reflected or self.frame is None:
             return self.counts
         columns = sp.csc_array(self.frame)
-        cell = np.searchsorted(np.cumsum(self.counts), columns.indices[columns.indptr[:-1]], side="right")
+        ends = np.cumsum(self._by_cell(self.carrier))
+        cell = np.searchsorted(ends, columns.indices[columns.indptr[:-1]], side="right")
         return np.bincount(cell, minlength=len(self.cells))
 
     @cached_property
@@ -111,16 +114,29 @@ class Tower:
         """None stands for the identity."""
         if not self.counts.any():
             return None
+        reflected = None
         if self.is_reflected:
-            return sp.csr_array(eigenvectors(self.space, self.carrier.chain, self.conjugation))
+            reflected = sp.csr_array(eigenvectors(self.space, self.carrier.chain, self.conjugation))
         if not self.uses_torus:
-            return None
+            return reflected
 
         def at_weight(weight: int) -> tuple[Chain, Array]:
             carrier = self._at_weight(weight)
             return carrier.chain, self._by_cell(carrier)
 
-        return members_among(self.space, self.member, at_weight, self.counts)
+        members = members_among(self.space, self.member, at_weight, self.counts)
+        return members if reflected is None else self._common_states(members, reflected)
+
+    def _common_states(self, members: sp.csr_array, reflected: sp.csr_array) -> sp.csr_array:
+        """Orthonormal columns for those in both frames, whose projectors commute and keep each cell."""
+        blocks = []
+        for rows, columns in zip(pairwise(starts(self._by_cell(self.carrier))), pairwise(starts(self.counts))):
+            own = members[slice(*rows), slice(*columns)].toarray()
+            overlaps = reflected[slice(*rows)].T @ own
+            projector = overlaps.T @ overlaps
+            rank = round(np.trace(projector))
+            blocks.append(sp.csr_array(own @ canonical_range(projector, rank) if rank else own[:, :0]))
+        return sp.block_diag(blocks, "csr")
 
     @property
     def frame_entries(self) -> int:
