@@ -13,6 +13,7 @@ from .typeset import Drawn, describe, plain
 _LINES = {"Poisson": (COLOURS[1], ":"), "GOE": (COLOURS[0], "-"), "GUE": (COLOURS[2], "--")}
 _WIDEST_SPACING = 4
 _LAST_TIME = 2.5
+_HIGHEST_FORM_FACTOR = 1.45  # at least, on the axis
 
 
 def spacing_densities(s: Array) -> dict[str, Array]:
@@ -50,19 +51,21 @@ def statistics(result: Statistics) -> Drawn:
 
     edges = np.linspace(0, _WIDEST_SPACING, 1 + int(np.clip(math.isqrt(len(spacings)), 8, 40)))
     density = np.histogram(spacings, edges)[0] / (len(spacings) * edges[1])
-    left.stairs(density, edges, fill=True, facecolor="0.85", edgecolor="0.4", linewidth=0.8)
+    bars = left.stairs(density, edges, fill=True, facecolor="0.85", edgecolor="0.4", linewidth=0.8)
     s = np.linspace(0, _WIDEST_SPACING, 200)
     handles = _references(left, s, spacing_densities(s))
     left.set(xlabel="spacing $s$, over its local mean", ylabel="$P(s)$")
 
     edges = np.linspace(0, _LAST_TIME, 1 + int(np.clip(math.isqrt(len(places)) // 2, 3, 25)))
     values, errors = form_factor(places, edges)
-    right.errorbar((edges[1:] + edges[:-1]) / 2, values, errors, fmt="o", color="black", elinewidth=0.8, zorder=3)
+    centres = (edges[1:] + edges[:-1]) / 2
+    points = right.errorbar(centres, values, errors, fmt="o", color="black", elinewidth=0.8, zorder=3)
     tau = np.linspace(0, _LAST_TIME, 200)
     _references(right, tau, form_factors(tau))
     right.set(xlabel=r"time $\tau$, over the Heisenberg time", ylabel=r"form factor $K(\tau)$")
 
-    footnotes(figure, handles)
+    right.set_ylim(0, max(_HIGHEST_FORM_FACTOR, 1.05 * (values + errors).max()))
+    footnotes(figure, {"these levels": (bars, points)} | handles)
     paragraphs = [*describe(result.method), [rf"$r={result.r:.3f}\pm{result.r_error:.3f}$ from {result.levels} levels"]]
     if result.unresolved:
         paragraphs.append(plain(f"Warning: unresolved {', '.join(result.unresolved)}.").split())

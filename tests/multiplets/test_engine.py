@@ -106,6 +106,15 @@ def test_the_subgroup_gives_the_same_physics(monkeypatch):
     assert found == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize(("group", "c_parity"), [("U", "odd"), ("SU", "even")])
+def test_the_states_of_one_weight_have_a_conjugation(group, c_parity, monkeypatch):
+    monkeypatch.setattr(costs, "_SECONDS_PER_GRAM_FLOP", 1.0)
+    model = {"N": 3, "group": group, "cutoff": 6, "c_parity": c_parity, "D": 3, "spin": 2}
+    found = ss.spectrum("yang-mills", "all", engine="multiplets", **model)
+    assert found.space.basis.key["torus"]
+    assert found.energies == pytest.approx(ss.spectrum("yang-mills", "all", engine="lattice", **model).energies)
+
+
 def test_states_are_saved_and_moved(tmp_path):
     levels = ss.spectrum("yang-mills", 3, cutoff=6, flavour=["singlet", "4"], **SPIN)
     ss.save(levels, tmp_path / "levels.npz")

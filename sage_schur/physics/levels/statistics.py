@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
 
-from ...errors import SchurWarning, SectorError
+from ...errors import SchurError, SchurWarning, SectorError
+from ...operators.algebra import grading
 from ...solvers.davidson import EIGENVALUE_ROUNDING
 from ...solvers.dense import dense_eigenvalues, require_dense
 from ...space.engines import vectors_unseen
@@ -30,11 +32,13 @@ from .eigenpairs import all_eigenpairs, dense_matrix
 
 GAP_RATIOS = {"Poisson": 2 * math.log(2) - 1, "GOE": 0.531, "GUE": 0.600}
 
+_SUPERSYMMETRY = "supersymmetry"
 _FEWEST_LEVELS = 4
 _FEW_RATIOS = 30  # too few to show their own variance, so Poisson's is the least that is assumed
 _POISSON_VARIANCE = 3 - 4 * math.log(2) - GAP_RATIOS["Poisson"] ** 2
 _EQUAL_LEVELS = 10  # roundings of an eigenvalue
 _MOST_SHIFT = 0.1  # of the mean spacing nearby, by which the cutoff may have moved a level that is used
+_MOST_WEIGHT = 0.1  # that it may have at the cutoff
 _NEIGHBOURS = 5  # on each side, for that mean
 _CHUNK = 64  # vectors
 _EDGE = 0.05  # of the levels at each end, where no polynomial follows their density
@@ -167,6 +171,8 @@ def _levels(system: System, scale: EnergyScale, sector: Sector) -> Array:
         shifts[first:last] = cutoff_errors(system, scale, sector, heights[first:last], pairs.vectors[:, first:last])
         if shifts[first:last].min() > np.ptp(heights[first:last]) / _NEIGHBOURS > 0:  # the rest is spoilt too
             break
+    # From the first state that lies on the top levels, those above the cutoff would come in between.
+    shifts[TopLevels.of_motion(system).weights(sector, pairs.vectors) > _MOST_WEIGHT] = np.inf
     return np.array([heights, shifts])
 
 
@@ -183,8 +189,17 @@ def _unresolved(system: System) -> list[str]:
     space = system.space
     found = unresolved_symmetries(system.hamiltonian.operator, space.matrices, space.selection, space.context)
     if not found and len(system.sectors) > 1:
-        return ["the sectors " + "; ".join(sector.name for sector in system.sectors[:5])]
+        found.append("the sectors " + "; ".join(sector.name for sector in system.sectors[:5]))
+    if _has_supercharge(system):
+        found.append(_SUPERSYMMETRY)
     return found
+
+
+def _has_supercharge(system: System) -> bool:
+    """Whether the model defines an odd Q. Then Q†Q commutes with H, and splits a sector into two families or more."""
+    with warnings.catch_warnings(action="ignore"), suppress(SchurError):
+        return bool(grading(system.space.context.read("Q"))[1])
+    return False
 
 
 def _warn(result: Statistics) -> None:
@@ -193,6 +208,8 @@ def _warn(result: Statistics) -> None:
             f"these symmetries are unresolved: {', '.join(result.unresolved)}. Levels of different sectors do not "
             "repel, so r can look integrable; `symmetries` lists the flags that fix them"
         )
+        if _SUPERSYMMETRY in result.unresolved:
+            message += ", but none fixes supersymmetry"
         warnings.warn(SchurWarning(message), stacklevel=3)
     elif result.degenerate:
         message = (
