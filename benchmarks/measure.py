@@ -1,22 +1,20 @@
-"""Time a whole command in a new process, and print a row of a Markdown table."""
+"""Time a whole command in a new process, and keep the figures as a table of docs/benchmarks.md."""
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "aee802d"  # version 0.1.0, which rows are measured beside
-HEADER = (
-    "| what | command | states | seconds | CPU seconds | peak GB | seconds at 0.1.0 | result |\n"
-    "|---|---|---|---|---|---|---|---|"
-)
-_ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[1]
+_PAGE = ROOT / "docs" / "benchmarks.md"
+_SHORT_SECONDS = 2  # such a run is made three times, and the best counts
 
 
 class Measurement(NamedTuple):
@@ -25,20 +23,45 @@ class Measurement(NamedTuple):
     gigabytes: float
     output: dict[str, Any]
 
+    @property
+    def time(self) -> str:
+        return f"{self.seconds:.2f}" if self.seconds < _SHORT_SECONDS else f"{self.seconds:.1f}"
 
-@cache
-def released_tree() -> Path:
-    """The released source, unpacked from git under build/."""
-    tree = _ROOT / "build" / RELEASE
+    @property
+    def cost(self) -> str:
+        return f"{self.time} s, {self.gigabytes:.2f} GB"
+
+    @property
+    def states(self) -> str:
+        output = self.output
+        count = output.get("dimension") or len(output.get("labels") or ())
+        if "total" in output:
+            count = sum(sector["dimension"] for sector in output["sectors"])
+        return f"{count:,}" if count else ""
+
+    @property
+    def result(self) -> str:
+        """The ground energy, or the number of BPS states."""
+        if "energies" in self.output:
+            return f"{self.output['energies'][0]:.10f}"
+        return str(self.output.get("total", ""))
+
+
+def tree_of(commit: str) -> Path:
+    """The source at a commit, unpacked from git under build/."""
+    tree = ROOT / "build" / commit
     if not tree.exists():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         tree.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
     return tree
 
 
-def run(command: str, cache: str | None = None, tree: Path = _ROOT) -> Measurement:
-    """`command` is one of sage-schur, or "baselines.py …". Unless `cache` is given, no group data is stored."""
+def run(command: str, cache: str | None = None, tree: Path = ROOT) -> Measurement:
+    """`command` is one of sage-schur, or "baselines.py …". Unless `cache` is given, no group data is stored.
+
+    A script that reports its own `seconds` is timed by that, and not as a whole.
+    """
     words = shlex.split(command)
     if words[0].endswith(".py"):
         words[0] = str(tree / "benchmarks" / words[0])
@@ -53,47 +76,60 @@ def run(command: str, cache: str | None = None, tree: Path = _ROOT) -> Measureme
         if status:
             raise SystemExit(f"failed: {command}")
         output.seek(0)
-        peak, result = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), json.load(output)
-        return Measurement(result.get("seconds", seconds), usage.ru_utime + usage.ru_stime, peak / 1e9, result)
+        result = json.load(output)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Measurement(result.get("seconds", seconds), usage.ru_utime + usage.ru_stime, peak / 1e9, result)
 
 
-def row(what: str, command: str, cache: str | None = None, released: str | bool = True) -> Measurement:
-    """Time a command, and the same on the released version, or another command there, or nothing.
-
-    A script that reports its own `seconds` is timed by that, and not as a whole. Short runs are the best of three.
-    """
-
-    def best(line: str, tree: Path) -> Measurement:
-        first = run(line, cache, tree)
-        return min(
-            [first, *(run(line, cache, tree) for _ in range(2 * (first.seconds < 2 and first.processor_seconds < 4)))],
-            key=lambda m: m.seconds,
-        )
-
-    measured, before = best(command, _ROOT), ""
-    output = measured.output
-    if released:
-        old = best(command if released is True else released, released_tree())
-        before = f"{old.seconds:.2f}" if old.seconds < 2 else f"{old.seconds:.1f}"
-        if "energies" in output:
-            require_agreement(measured, old)
-    states = output.get("dimension") or len(output.get("labels") or ())
-    result = f"{output['energies'][0]:.10f}" if "energies" in output else ""
-    if "sectors" in output and "energies" not in output:
-        states, result = (sum(sector[key] for sector in output["sectors"]) for key in ("dimension", "bps"))
-    seconds = f"{measured.seconds:.2f}" if measured.seconds < 2 else f"{measured.seconds:.1f}"
-    times = (
-        seconds,
-        "" if "seconds" in output else f"{measured.processor_seconds:.1f}",
-        f"{measured.gigabytes:.2f}",
-        before,
-    )
-    print(f"| {' | '.join([what, f'`{command}`', f'{states:,}' * bool(states), *times, str(result)])} |", flush=True)
-    return measured
+def _best(command: str, cache: str | None, tree: Path) -> Measurement:
+    runs = [run(command, cache, tree)]
+    if runs[0].processor_seconds < 2 * _SHORT_SECONDS and runs[0].seconds < _SHORT_SECONDS:
+        runs += [run(command, cache, tree) for _ in range(2)]
+    return min(runs, key=lambda measured: measured.seconds)
 
 
 def require_agreement(first: Measurement, second: Measurement) -> None:
     """A baseline counts only if it computes the same numbers."""
-    ours, theirs = first.output["energies"][0], second.output["energies"][0]
+    ours = first.output["energies"][0]
+    theirs = second.output["energies"][0]
     if abs(ours - theirs) > 1e-9 * max(1, abs(theirs)):
         raise SystemExit(f"the ground energies differ: {ours} and {theirs}")
+
+
+@dataclass
+class Table:
+    """The rows under the heading that ends in (`name`). With an `older` tree, each command is also timed there."""
+
+    name: str
+    older: Path | None = None
+    rows: list[dict[str, str]] = field(default_factory=list)
+
+    def add(self, row: dict[str, str]) -> None:
+        self.rows.append(row)
+        print(_line(row), flush=True)
+
+    def time(self, what: str, command: str, cache: str | None = None) -> Measurement:
+        """Add the row of one command."""
+        measured = _best(command, cache, ROOT)
+        row = {"what": what, "command": f"`{command}`", "states": measured.states, "seconds": measured.time}
+        self.add(row | {"peak GB": f"{measured.gigabytes:.2f}", "result": measured.result})
+        if self.older is not None and not command.startswith("baselines.py"):
+            before = _best(command, cache, self.older)
+            print(f"    {measured.seconds / before.seconds:.2f} times the {before.time} s of {self.older.name}")
+            if "energies" in measured.output:
+                require_agreement(measured, before)
+        return measured
+
+    def write(self) -> None:
+        """Replace the page's table."""
+        header = [f"| {' | '.join(self.rows[0])} |", "|---" * len(self.rows[0]) + "|"]
+        table = "\n".join([*header, *map(_line, self.rows)]) + "\n"
+        place = re.compile(rf"(\(`{self.name}`\)\n(?:[^|\n].*\n|\n)*)(?:\|.*\n)+")
+        page, count = place.subn(lambda match: match[1] + table, _PAGE.read_text(encoding="utf-8"))
+        if count != 1:
+            raise SystemExit(f"{_PAGE.name} has no table under a heading with (`{self.name}`)")
+        _PAGE.write_text(page, encoding="utf-8")
+
+
+def _line(row: dict[str, str]) -> str:
+    return f"| {' | '.join(row.values())} |"

@@ -1,130 +1,134 @@
-"""The tables of docs/benchmarks.md. Run as `speed.py [GROUP…]` on an idle machine."""
+"""Make the tables of docs/benchmarks.md. Run it on an idle machine."""
 
+import argparse
 import multiprocessing
-import sys
 import tempfile
+from collections.abc import Callable
 
-from measure import HEADER, released_tree, require_agreement, row, run
+from measure import ROOT, Table, require_agreement, run, tree_of
 
-
-def cosets() -> None:
-    for cutoff in (20, 26):
-        ours = row(f"cutoff {cutoff}", f"spectrum quartic -N 30 --cutoff {cutoff} --frequency 2 --engine cosets")
-        require_agreement(
-            ours, row("baseline: fermions, at one N", f"baselines.py fermions 30 {cutoff} 2", released=False)
-        )
-    row("20 levels at a new N and coupling", "symbolic.py quartic 20 25")
-    row("two matrices, every N", "symbolic.py yang-mills 10")
+SUPER_BMN = "spectrum super-bmn -N 2 --group SU --weights 1 --set lam=0.03 --flavour singlet -k 2"
+NINE = "spectrum yang-mills -D 9 --set m=0 -N 3 --group SU --spin 0 -k 1"
 
 
-def one_matrix() -> None:
-    for cutoff in (26, 36, 40, 48):
-        ours = row(f"N = 30, cutoff {cutoff}", f"spectrum quartic -N 30 --cutoff {cutoff} --frequency 3.6")
-        if cutoff == 40:
-            require_agreement(ours, row("baseline: fermions", f"baselines.py fermions 30 {cutoff} 3.6", released=False))
-    ours = row("N = 2, cutoff 1997", "spectrum quartic -N 2 --cutoff 1997 -k 1")
-    require_agreement(ours, row("check: no cutoff", "fermions quartic -N 2 -k 1"))
-
-
-def two_matrices() -> None:
-    for cutoff in (13, 16, 20, 23, 27):
-        ours = row(f"cutoff {cutoff}", f"spectrum yang-mills -N 3 --cutoff {cutoff} -k 3")
-        if cutoff == 16:
-            require_agreement(ours, row("baseline: eigsh", f"baselines.py arpack 3 {cutoff}", released=False))
-
-
-def budget() -> None:
-    for D, N, cutoff in (2, 2, 58), (3, 3, 14), (2, 10, 17), (9, 2, 7):
-        row(f"D = {D}, N = {N}", f"spectrum yang-mills -D {D} -N {N} --cutoff {cutoff} -k 1")
-    row("the paper's table", "budget")
-
-
-def special_unitary() -> None:
-    for model in (
-        "yang-mills -N 3 --cutoff 20 -k 3",
-        "yang-mills -D 3 -N 2 --cutoff 14 -k 3",
-        "quartic -N 30 --cutoff 36",
+def multiplets(table: Table) -> None:
+    for command, lattice_can in (
+        ("spectrum yang-mills -N 3 --group SU --spin 0 -k 1 --cutoff 40", True),
+        ("spectrum minimal-bmn -N 3 --group SU --charge M=0 -k 3 --cutoff 20", True),
+        (f"{NINE} --cutoff 8", True),
+        (f"{NINE} --cutoff 10", False),
+        ("spectrum bmn -N 2 --group SU --set lam=0.1 --spin 0 -k 3 --cutoff 60", False),
     ):
-        row("baseline: U(N)", f"spectrum {model}")
-        row("SU(N)", f"spectrum {model} --group SU")
-
-
-def engines() -> None:
-    for model in ("quartic -N 20 --cutoff 8", "quartic -N 20 --cutoff 20", "yang-mills -N 3 --cutoff 8"):
         with tempfile.TemporaryDirectory() as cache:
-            lattice = row("lattice", f"spectrum {model} --engine lattice")
-            for what in ("cosets", "cosets, group data stored"):
-                require_agreement(lattice, row(what, f"spectrum {model} --engine cosets", cache))
+            cold = run(f"{command} --engine multiplets", cache)
+            warm = run(f"{command} --engine multiplets", cache)
+        require_agreement(cold, warm)
+        row = {"command": f"`{command}`", "states": cold.states, "cold": cold.cost, "warm": warm.cost}
+        row |= {"the lattice": "out of reach", "result": cold.result}
+        if lattice_can:
+            lattice = run(f"{command} --engine lattice")
+            require_agreement(cold, lattice)
+            row["the lattice"] = lattice.cost
+        table.add(row)
 
 
-def characters() -> None:
-    row("baseline: a sum over the subgroup at (6,6)", "baselines.py subgroup_sum 6", released=False)
-    row("the same column", f"characters --degrees 6,6 --class {'12' * 6}")
-    row("the whole table at (7,7)", "characters --degrees 7,7 --out table.npz")
-    row("a column at (9,9)", "characters --degrees 9,9 --class 1121221212,11222,112")
-    row("a column at (10,10)", "characters --degrees 10,10 --class 1121221212,11222,112,12")
+def super_bmn(table: Table) -> None:
+    for cutoff in 14, 16, 18, 20:
+        with tempfile.TemporaryDirectory() as cache:
+            cold = run(f"{SUPER_BMN} --cutoff {cutoff}", cache)
+            warm = run(f"{SUPER_BMN} --cutoff {cutoff}", cache)
+        require_agreement(cold, warm)
+        states = cold.output["dimension"]
+        row = {"cutoff": str(cutoff), "states": cold.states, "cold": cold.cost, "warm": warm.cost}
+        each = f"{1e6 * cold.seconds / states:.0f} µs, {1e6 * cold.gigabytes / states:.1f} kB"
+        table.add(row | {"cold, for each state": each, "result": cold.result})
 
 
-def physics() -> None:
-    model = "yang-mills -N 3 --cutoff 20"
-    ours = row("evolution to t = 10", f"evolve {model} --times 0:10:21")
-    plain = row("baseline: expm_multiply to t = 1", "baselines.py taylor 3 20 1", released=False)
+def lattice(table: Table) -> None:
+    for cutoff in 16, 20, 27:
+        ours = table.time("two matrices", f"spectrum yang-mills -N 3 --cutoff {cutoff} -k 3")
+        if cutoff == 16:
+            require_agreement(ours, table.time("baseline: eigsh", f"baselines.py arpack 3 {cutoff}"))
+    table.time("SU(N)", "spectrum yang-mills -N 3 --cutoff 20 -k 3 --group SU")
+    for D, N, cutoff in (3, 3, 14), (2, 10, 17), (9, 2, 7):
+        table.time("the paper's budget", f"spectrum yang-mills -D {D} -N {N} --cutoff {cutoff} -k 1")
+    table.time("a spin", "spectrum yang-mills -N 3 --group SU -k 1 --cutoff 27 --spin 0 --engine lattice")
+    table.time("fermions", "spectrum minimal-bmn --group SU -N 2 --cutoff 40 --charge M=0 -k 3 --engine lattice")
+    charges = " ".join(f"--charge R{m}=4" for m in (1, 2, 3))
+    table.time("BPS states", f"bps bmn-one-loop --group SU -N 2 {charges} --charge length --engine lattice")
+
+
+def one_matrix(table: Table) -> None:
+    for cutoff in 36, 40, 48:
+        ours = table.time("the lattice", f"spectrum quartic -N 30 --cutoff {cutoff} --frequency 3.6")
+        if cutoff == 40:
+            require_agreement(ours, table.time("baseline: fermions", f"baselines.py fermions 30 {cutoff} 3.6"))
+    table.time("SU(N)", "spectrum quartic -N 30 --cutoff 36 --group SU")
+    ours = table.time("a high cutoff", "spectrum quartic -N 2 --cutoff 1997 -k 1")
+    require_agreement(ours, table.time("check: no cutoff", "fermions quartic -N 2 -k 1"))
+
+
+def cosets(table: Table) -> None:
+    for model in "quartic -N 30 --cutoff 20 --frequency 2", "yang-mills -N 3 --cutoff 8":
+        baseline = table.time("baseline: the lattice", f"spectrum {model} --engine lattice")
+        with tempfile.TemporaryDirectory() as cache:
+            for what in "cosets", "with group data stored":
+                require_agreement(baseline, table.time(what, f"spectrum {model} --engine cosets", cache))
+    table.time("20 levels at a new N and coupling", "symbolic.py quartic 20 25")
+    table.time("two matrices, every N", "symbolic.py yang-mills 10")
+
+
+def characters(table: Table) -> None:
+    table.time("baseline: a sum over the subgroup at (6,6)", "baselines.py subgroup_sum 6")
+    table.time("the same column", f"characters --degrees 6,6 --class {'12' * 6}")
+    table.time("the whole table at (7,7)", "characters --degrees 7,7 --out table.npz")
+    table.time("a column at (10,10)", "characters --degrees 10,10 --class 1121221212,11222,112,12")
+
+
+def dynamics(table: Table) -> None:
+    model = "yang-mills -N 3 --cutoff 16"
+    ours = table.time("evolution to t = 10", f"evolve {model} --times 0:10:21")
+    plain = table.time("baseline: expm_multiply to t = 1", "baselines.py taylor 3 16 1")
     if abs(ours.output["survival"][2] - plain.output["survival"][0]) > 1e-8:
         raise SystemExit("the evolutions differ")
-    row("a thermal curve", f"thermal {model} --beta 1.5:5:15")
-    row("baseline: the exact trace at cutoff 13", "thermal yang-mills -N 3 --cutoff 13 --beta 2:5:15 --method exact")
-    sweep = "sweep yang-mills -N 3 --cutoff 14 -k 3 --vary lam=0.1:2:48"
-    row("baseline: a sweep in one process", sweep)
-    row("on two workers", f"{sweep} --workers 2")
+    table.time("a thermal curve", f"thermal {model} --beta 1.5:5:15")
+    sweep = "sweep yang-mills -N 3 --cutoff 14 -k 3 --vary lam=0.1:2:24"
+    table.time("baseline: a sweep in one process", sweep)
+    table.time("on two workers", f"{sweep} --workers 2")
 
 
-def symmetries() -> None:
-    model = "spectrum yang-mills -N 3 --group SU -k 1"
-    row("spin 0, against parity 0,0", f"{model} --cutoff 27 --spin 0", released=f"{model} --cutoff 27 --parity 0,0")
-    row("spin 0, 795,090 labels", f"{model} --cutoff 40 --spin 0", released=False)
-    model = "spectrum yang-mills -D 9 --set m=0 --group SU -k 1"
-    row("175,639 labels", f"{model} -N 2 --cutoff 10 --spin 0", released=False)
-    row("156,251 labels", f"{model} -N 3 --cutoff 8 --spin 0", released=False)
-    row("232,354 labels", f"{model} -N 3 --cutoff 8 --parity {','.join('0' * 9)}", released=False)
-    row("D = 2", "spectrum dilatation -N 2 --degrees 6,6")
-    row("D = 17", f"spectrum dilatation -N 2 --degrees 6,6{',0' * 15}", released=False)
+GROUPS = {group.__name__: group for group in (multiplets, super_bmn, lattice, one_matrix, cosets, characters, dynamics)}
 
 
-def supersymmetry() -> None:
-    for N, cutoff in (2, 40), (3, 16), (3, 20):
-        row(f"SU({N})", f"spectrum minimal-bmn --group SU -N {N} --cutoff {cutoff} --charge M=0 -k 3", released=False)
-    for N, R in (2, 4), (3, 3):
-        charges = " ".join(f"--charge R{m}={R}" for m in (1, 2, 3))
-        row(f"SU({N}), all lengths", f"bps bmn-one-loop --group SU -N {N} {charges} --charge length", released=False)
-    charges = " ".join(f"--charge J{plane}=0" for plane in (12, 45, 67, 89))
-    for cutoff in (16, 20):
-        row("SU(2)", f"spectrum super-bmn --group SU -N 2 --cutoff {cutoff} {charges} -k 4", released=False)
+def make(group: Callable[[Table], None], table: Table) -> None:
+    print(f"\n{table.name}\n", flush=True)
+    group(table)
+    table.write()
 
 
-GROUPS = (
-    cosets,
-    one_matrix,
-    two_matrices,
-    budget,
-    special_unitary,
-    engines,
-    characters,
-    physics,
-    symmetries,
-    supersymmetry,
-)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"some of {', '.join(GROUPS)}")
+    parser.add_argument("--beside", metavar="COMMIT", help="also print each time as a multiple of that commit's")
+    arguments = parser.parse_args()
+    if set(arguments.groups) - set(GROUPS):
+        parser.error(f"the groups are {', '.join(GROUPS)}")
+    older = tree_of(arguments.beside) if arguments.beside else None
 
-if __name__ == "__main__":
-    named = {group.__name__: group for group in GROUPS}
-    if set(sys.argv[1:]) - set(named):
-        raise SystemExit(f"the groups are {', '.join(named)}")
-    for command in ("quartic", "yang-mills", "quartic --engine cosets", "yang-mills --engine cosets"):
-        for tree in ({}, {"tree": released_tree()}):
-            run(f"spectrum {command} -N 3 --cutoff 9", **tree)  # Numba compiles once for each installation
-    for name in sys.argv[1:] or named:
-        print(f"\n{name}\n\n{HEADER}", flush=True)
+    # Numba compiles once for each installation.
+    run("spectrum mini-bmn -N 3 --group SU --spin 0 --cutoff 4 --engine multiplets")
+    for tree in filter(None, (ROOT, older)):
+        for command in "quartic", "yang-mills", "quartic --engine cosets", "yang-mills --engine cosets":
+            run(f"spectrum {command} -N 3 --cutoff 9", tree=tree)
+
+    for name in arguments.groups or GROUPS:
         # A command's peak memory includes its parent's, which large answers raise. So each group has a new parent.
-        (process := multiprocessing.get_context("spawn").Process(target=named[name])).start()
+        process = multiprocessing.get_context("spawn").Process(target=make, args=(GROUPS[name], Table(name, older)))
+        process.start()
         process.join()
         if process.exitcode:
             raise SystemExit(process.exitcode)
+
+
+if __name__ == "__main__":
+    main()

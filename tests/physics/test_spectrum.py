@@ -55,7 +55,7 @@ def test_a_start_from_a_lower_cutoff_loses_no_level(hamiltonian, N, cutoff, grou
     monkeypatch.setattr(levels, "_WARM_START_SIZE", 1000)
     monkeypatch.setattr(levels, "_COARSE_SHARE", 0.6)
     result = ss.spectrum(system, 6)
-    assert result._source._bound < np.inf
+    assert result._source.bound < np.inf
     assert_close(result.energies, ss.spectrum(system, 10**4).energies[:6])
 
 
@@ -76,6 +76,7 @@ def test_a_lower_cutoff_with_too_few_levels_bounds_nothing():
         ("tr(Ad^2*A^2)/9 - 5*tr(Ad*A)", {"N": 7, "cutoff": 22}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a far classical minimum")  # the last case has one
 def test_u1_levels_never_come_out_however_weak_the_first_penalty(hamiltonian, options, margin, monkeypatch):
     system = ss.System(hamiltonian, group="SU", **options)
     monkeypatch.setattr(subspace, "_MARGIN", margin)
