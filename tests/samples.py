@@ -33,6 +33,7 @@ def samples():
         ),
         "weighted_space": ss.Space(2, 2, 5, fermions="f", weights=(1, 2, 0), frequency=(1, "5/2")),
         "spin_spectrum": ss.spectrum("mini-bmn", 1, N=2, cutoff=2, group="SU", spin="1/2", charge="F=1"),
+        "multiplet_spectrum": ss.spectrum("yang-mills", 2, N=2, D=3, group="SU", cutoff=6, flavour=["0", "4"]),
         "bps": ss.bps("bmn-one-loop", N=2, group="SU", charge=["R1=2", "R2=1", "R3=1", "length"]),
         "lanczos": ss.lanczos_coefficients("quartic", 2, initial="tr(X^2)", N=2, cutoff=24),
         "series": ss.series("quartic", "lam", 2, 2, N=2),

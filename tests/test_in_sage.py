@@ -31,7 +31,7 @@ OPTIONS = "N=3, cutoff=12, frequency=7/2, parameters={'lam': 1.5, 'm': 3/2}, max
         f"ss.correlator('quartic', 'tr(X)', [0, 1/2], beta=3/2, {OPTIONS}).values",
         f"ss.spectral_function('quartic', 'tr(X)', [2, 5/2], 1/2, {OPTIONS}).values",
         "ss.fermions('quartic', 2, N=3, orbitals=30, parameters={'lam': 1/4}).energies",
-        "ss.sweep('quartic', {'lam': [1/2, 1.5], 'N': range(2, 4)}, 2, cutoff=4).energies",
+        "ss.sweep('quartic', {'lam': [1/2, 1.5], 'N': range(2, 4)}, 2, cutoff=20).energies",
         "[ss.budget(2, 3, 10**3), ss.count_degrees([2, 2], 2), *ss.count(2, 2, 3), len(ss.casimir(3).terms())]",
         "ss.characters([2, 1], rows=2).table",
         "ss.structure_constants((2, 1))",

@@ -75,6 +75,16 @@ def test_stored_eigenvectors_are_still_eigenvectors():
         assert_close(state.apply("yang-mills").vector, energy * state.vector)
 
 
+@pytest.mark.parametrize("path", sorted(DATA.glob("multiplets/*.npz")), ids=lambda path: path.stem)
+def test_the_basis_of_multiplets_is_the_one_in_which_states_were_stored(path):
+    """The files cover repeated vertices, fermions, a conjugation, the series B and C, and the states of one weight."""
+    levels = ss.load(path)
+    (state,) = levels.states
+    assert np.count_nonzero(abs(state.vector) > 1e-6) > 20
+    assert state.space.basis.key["torus"] == (path.stem == "bmn")
+    assert_close(state.apply(path.stem.partition("_")[0]).vector, levels.energies[0] * state.vector, 1e-7)
+
+
 def test_a_state_keeps_its_caveats(tmp_path):
     with pytest.warns(ss.TruncationWarning):
         levels = ss.spectrum("tr(P^2+X^2)/2 - 0.1*tr(X^3) + 0.0048*tr(X^4)", 1, N=1, cutoff=16)
