@@ -150,7 +150,7 @@ def test_correlators_lead_to_other_multiplets(operator, options, spin):
 def test_a_correlator_among_complex_irreps():
     """The three scalars are a triplet of SU(3), and at these degrees each state is the highest of its multiplet."""
     model = {"N": 3, "D": 3, "degrees": (2, 0, 0), "group": "SU"}
-    H = "dilatation + sum(I: tr(Ad_I*A_I))"
+    H = "sum(I: tr(Ad_I*A_I)) - sum(I, J: tr([Ad_I, Ad_J]*[A_I, A_J]))/N"
     operator = "tr(Ad2*Ad1*Ad3*A1) + tr(Ad2*A1) + i*tr(Ad3*Ad2*Ad2*A1)"
     ours = ss.correlator(H, operator, [0, 0.5], flavour="2,0", **model)
     theirs = ss.correlator(H, operator, [0, 0.5], **model)
@@ -158,24 +158,25 @@ def test_a_correlator_among_complex_irreps():
     assert ours.values == pytest.approx(theirs.values, abs=1e-7)
 
 
-def test_the_supercharges_of_the_whole_bmn_model_square_to_its_energy():
-    """Q lies in the complex irrep 1x1,0,0, or its dual. On a flavour singlet, {Q, Q†} = 2 H."""
-    model = {"N": 2, "group": "SU", "weights": 1, "cutoff": 4, "flavour": "singlet", "parameters": {"lam": 0.05}}
-    (energy,) = ss.spectrum("super-bmn", 1, **model).energies
-    squares = [ss.correlator("super-bmn", Q, [0], **model).values[0] for Q in ("Q", "Q†")]
-    assert min(np.abs(squares)) > 0.01
-    assert sum(squares) == pytest.approx(2 * energy)
+@pytest.mark.parametrize("operator", ["Q", "tr(psi1†*X4 + chi2*X3)"])
+def test_a_fermionic_correlator_in_a_complex_irrep(operator):
+    """These operators lie in the irrep 1x1,0,0 and in its dual. The ground state is a flavour singlet."""
+    model = {"N": 2, "group": "SU", "weights": 1, "cutoff": 3, "parameters": {"lam": 0.05}}
+    ours = ss.correlator("super-bmn", operator, [0, 0.5], flavour="singlet", **model)
+    theirs = ss.correlator("super-bmn", operator, [0, 0.5], charge=["J12=0", "J45=0", "J67=0", "J89=0"], **model)
+    assert abs(theirs.values[0]) > 1e-3
+    assert ours.values == pytest.approx(theirs.values, abs=1e-7)
 
 
 def test_a_supercharge_maps_a_level_to_its_partner():
     """{Q, Q†} = H N, and Q changes the length by one. It is a singlet of the flavour SU(3)."""
 
     def lowest(length):
-        charges = ["R1+R2+R3=6", f"length={length}"]
+        charges = ["R1+R2+R3=9", f"length={length}"]
         found = ss.spectrum("bmn-one-loop", 50, N=2, group="SU", charge=charges, flavour="0,0")
         return found.energies, found.states
 
-    (energies, states), (above, partners) = lowest(4), lowest(5)
+    (energies, states), (above, partners) = lowest(6), lowest(7)
     amplitudes = np.array([[partner.amplitude("Q", state) for state in states] for partner in partners])
     is_paired = abs(above[:, None] - energies) < 1e-9
     assert abs(amplitudes[~is_paired]).max(initial=0) < 1e-9

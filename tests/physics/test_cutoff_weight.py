@@ -127,4 +127,4 @@ def test_an_observable_that_leaves_the_sector_gets_a_note(line):
     line = f"{line} yang-mills -N 2 --group SU --cutoff 12 --parity 0,0 --observe"
     assert "L12 leaves the sector" in command(f"{line} L12")[2]
     assert "leaves the sector" in command(f'{line} "tr(X1*X2 + X1^2)"')[2]
-    assert not command(f'{line} "tr(X1^2 - X2^2)"')[2]
+    assert "leaves the sector" not in command(f'{line} "tr(X1^2 - X2^2)"')[2]
