@@ -34,6 +34,7 @@ from .towers import Tower
 
 KIND = "multiplets"
 _PLANNED_STATES = 6000
+_ENTRIES_PER_SHELL = 100
 
 
 class Label(NamedTuple):
@@ -278,7 +279,10 @@ class MultipletBasis(MultipletPart, Basis):
         return result
 
     def sizes_by_level(self, top: int) -> Iterator[float]:
-        """They are counted as they are asked for, and are infinite where they cannot be."""
+        """They are counted as they are asked for, and are infinite where they cannot be.
+
+        One boson has far fewer states than shells, which take the time. So there the shells count too.
+        """
         done = 0
         while done <= top:
             cutoff = min(top, done + done // 4 + 2 * self.request.matrices.heaviest_weight)
@@ -286,11 +290,18 @@ class MultipletBasis(MultipletPart, Basis):
             try:
                 for tower in self.derived(replace(self.request, cutoff=cutoff)).all_towers:
                     np.add.at(sizes, self.cell_levels(tower.cells), tower.counts / (2 if tower.is_reflected else 1))
+                    if self.request.matrices.D == 1:
+                        sizes = np.maximum(sizes, _ENTRIES_PER_SHELL * self._boson_shells(tower, cutoff))
             except TooLargeError:
                 yield from itertools.repeat(math.inf, top + 1 - done)
                 return
             yield from sizes[done:].tolist()
             done = cutoff + 1
+
+    def _boson_shells(self, tower: Tower, cutoff: int) -> Array:
+        """How many there are at each level, for a single boson."""
+        quanta = [shells.quanta for shells in tower.counted.chain.shells if not shells.creators.fermionic]
+        return np.bincount(np.concatenate(quanta) * self.request.matrices.weights[0], minlength=cutoff + 1)
 
     def _run_label(self, run: int, number: int) -> Label:
         tower = self.all_towers[self.runs.tower[run]]

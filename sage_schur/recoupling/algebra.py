@@ -157,5 +157,7 @@ def simple_algebra(series: str, rank: int) -> SimpleAlgebra:
     if f"{series}{rank}" not in _EXCEPTIONAL and rank < _LEAST_RANKS.get(series, rank + 1):
         raise ParameterError(f"there is no simple Lie algebra {series}{rank}")
     if rank > _LARGEST_RANK:
-        raise TooLargeError(f"{series}{rank} is past the largest rank, {_LARGEST_RANK}; use the lattice engine")
+        raise TooLargeError(
+            f"the algebra {series}{rank} is past the largest rank, {_LARGEST_RANK}; choose a smaller group"
+        )
     return _only_instance(series, rank)

@@ -135,9 +135,7 @@ def _transposed(lowering: Array, start: Array, size: Array, above: Array) -> Arr
 
 def require_few_entries(count: int, system: RootSystem) -> None:
     if count > MOST_ENTRIES:
-        raise TooLargeError(
-            f"two irreps of {system.name} are too large to couple; lower the cutoff, or use the lattice engine"
-        )
+        raise TooLargeError(f"two irreps of {system.name} are too large to couple; lower the cutoff")
 
 
 def _without_operators(system: RootSystem, weights: Array, sizes: Array) -> Irrep:

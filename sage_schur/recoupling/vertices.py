@@ -156,8 +156,7 @@ class Vertices:
 def _require_accuracy(is_accurate: bool, system: RootSystem) -> None:
     if not is_accurate:
         raise TooLargeError(
-            f"two irreps of {system.name} are too large to couple in double precision; "
-            "lower the cutoff, or use the lattice engine"
+            f"two irreps of {system.name} are too large to couple in double precision; lower the cutoff"
         )
 
 

@@ -216,5 +216,5 @@ def test_rows_that_do_not_couple_are_refused_and_no_rows_are_fine(name):
 
 
 def test_irreps_too_large_to_build_are_refused():
-    with pytest.raises(TooLargeError, match="lattice"):
+    with pytest.raises(TooLargeError, match="too large to couple"):
         named("B4").clebsch_gordan((9, 9, 0, 0), (9, 9, 0, 0), (0, 0, 0, 0))
