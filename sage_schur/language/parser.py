@@ -11,7 +11,7 @@ from functools import cached_property
 from ..errors import ExpressionError, ParameterError
 from ..operators.algebra import Operator, as_operator
 from ..operators.matrices import Matrix, as_matrix, matrix_summands
-from ..operators.properties import antinormal_order
+from ..operators.properties import GROUPS, antinormal_order
 from ..operators.terms import MAX_MATRICES
 from .advice import slips
 from .evaluation import Evaluation
@@ -124,7 +124,7 @@ def _require_either_order(scope: Scope, value: Operator | Matrix) -> None:
         differs = any(matrix_summands(value - other))
     else:
         difference = value - as_operator(other)
-        differs = bool(difference) and any(antinormal_order(difference, group=group) for group in ("U", "SU"))
+        differs = bool(difference) and any(antinormal_order(difference, group=group) for group in GROUPS)
     if differs:
         bars = next((tree.start for tree in scope.program.walk() if tree.kind == "modulus"), 0)
         message = "|M|^2 is ambiguous here, since the order matters: write (M)†*(M) or (M)*(M)†"

@@ -154,11 +154,27 @@ def _plain_directions(
         for mixture, rank, other in product(mixtures, ranks, (0, -1) if D == 1 else (0,)):
             yield np.multiply.outer(mixture, np.diag(np.where(np.arange(n) < rank, 1, other))) + 0j, copies
         for size, first in product(range(2, (N if _takes_whole(energy, N) else _BLOCK) + 1), range(D - 2)):
-            m = np.arange(1, size)
-            up = np.diag(np.sqrt(m * (size - m)), 1)
-            Z = np.zeros((D, n, n), complex)
-            Z[first : first + 3, :size, :size] = up + up.T, -1j * (up - up.T), up @ up.T - up.T @ up
-            yield Z, copies
+            for up in _raising_matrices(size, n, energy.form):
+                Z = np.zeros((D, n, n), complex)
+                Z[first : first + 3] = up + up.T, -1j * (up - up.T), up @ up.T - up.T @ up
+                yield Z, copies
+
+
+def _raising_matrices(size: int, n: int, form: int) -> Iterator[Array]:
+    """J₊ of the spin with `size` states, as an n×n matrix.
+
+    In a corner, it gains a mirror image in so(n) or usp(n). A whole spin also lies by itself in so(n), and a half one
+    in usp(n).
+    """
+    m = np.arange(1, size)
+    steps = np.sqrt(m * (size - m))
+    if not form or 2 * size <= n:
+        yield np.pad(np.diag(steps, 1), (0, n - size))
+    if form == (1 if size % 2 else -1):
+        half = size // 2
+        middle = (abs(2 * np.arange(n) - (n - 1)) <= 1) / np.sqrt(2 - n % 2)
+        states = np.vstack([np.eye(n)[:half], *[middle] * (size % 2), np.eye(n)[n - half :]])
+        yield states.T @ np.diag(np.where(m <= half, steps, -steps), 1) @ states
 
 
 def _random_directions(energy: ClassicalEnergy, N: int) -> Iterator[tuple[Array, Array]]:

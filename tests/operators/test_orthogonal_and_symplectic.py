@@ -133,6 +133,16 @@ def test_the_deepest_well(group, N, pairs):
     assert wells[0].energy == pytest.approx(-32 * pairs)
 
 
+@pytest.mark.parametrize(("group", "N", "size"), [("SO", 5, 5), ("SO", 6, 5), ("USp", 4, 4), ("USp", 6, 6)])
+def test_the_largest_fuzzy_sphere(group, N, size):
+    """It is the deepest well here. At X_I = r J_I the energy is tr J² · (r⁴ − 2r³ + r²/100)."""
+    H = "sum(I: tr(P_I^2 + X_I^2/100)) - sum(I,J: tr([X_I,X_J]^2))/2 + 2*i*sum(I,J,K: eps(I,J,K)*tr(X_I*X_J*X_K))"
+    wells = find_wells(reversible(ss.operator(H, D=3)), N, group, [1] * 3, [1] * 3).wells
+    r = np.linspace(1, 2, 10001)
+    least = size * (size**2 - 1) / 4 * min(r**4 - 2 * r**3 + r**2 / 100)
+    assert wells[0].energy == pytest.approx(least, rel=1e-5)
+
+
 @pytest.mark.parametrize(("group", "N"), [("SO", 4), ("SO", 5), ("USp", 2), ("USp", 6)])
 def test_the_zero_point_energy_in_a_valley(group, N):
     H = at_rank(ss.operator("tr(P1^2 + P2^2 + X2^2) - tr([X1,X2]^2)"), N)
