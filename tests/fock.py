@@ -1,7 +1,7 @@
 """An oracle that shares nothing with the package: one oscillator for each entry of each matrix.
 
 A state is a list of occupation numbers, with Jordan–Wigner signs for the fermions. The singlets are the states of zero
-colour weight that the raising Gauss generators annihilate. An adjoint multiplet is held as its highest member.
+colour weight that the raising Gauss generators annihilate. Any other multiplet is held as its highest member.
 
 An operator is plain data: a list of (coefficient, traces). A trace is a tuple of letters (kind, species), with kind
 "X", "P", "A" or "Ad". A boson's species is its number, from 1, and a fermion's is its name. Letters act in the order
@@ -92,6 +92,22 @@ class Kets(NamedTuple):
         return Kets(*(array[rows] for array in self))
 
 
+def unitary(group, N):
+    """Cosines make each diagonal T even or odd under i → N − 1 − i; the first is the U(1)."""
+    unit = np.eye(N)
+    cosines = [np.cos(np.pi * k * (np.arange(N) + 0.5) / N).round(15) for k in range({"U": 0, "SU": 1}[group], N)]
+    matrices = [np.outer(unit[i], unit[j]) for i in range(N) for j in range(N) if i != j]
+    return np.array(matrices + [np.diag(c / np.linalg.norm(c)) for c in cosines]).reshape(-1, N, N)
+
+
+def keeping_a_form(group, N):
+    """Those with T = −K Tᵀ K⁻¹, for an antidiagonal K. Their weights read (w₁, w₂, …, −w₂, −w₁)."""
+    K = np.fliplr(np.diag([-1 if group == "USp" and 2 * i >= N else 1 for i in range(N)]))
+    units = [np.outer(*np.eye(N)[[i, j]]) for i in range(N) for j in range(N - i)]
+    matrices = [E - K @ E.T @ K.T for E in units]
+    return np.array([T / np.linalg.norm(T) for T in matrices if T.any()])
+
+
 class Fock:
     """The states of D bosonic and some fermionic N×N matrices with Σ weight·quanta ≤ cutoff.
 
@@ -103,13 +119,10 @@ class Fock:
         self.species = [*range(1, D + 1), *fermions]
         self.weights = list(weights or [1] * len(self.species))
         self.frequencies = np.broadcast_to(np.array(frequency, float), D)
-        # A† = Σ_a T_a c†_a. Cosines make each diagonal T even or odd under i → N − 1 − i; the first is the U(1).
-        unit = np.eye(N)
-        cosines = [np.cos(np.pi * k * (np.arange(N) + 0.5) / N).round(15) for k in range({"U": 0, "SU": 1}[group], N)]
-        matrices = [np.outer(unit[i], unit[j]) for i in range(N) for j in range(N) if i != j]
-        self.T = np.array(matrices + [np.diag(c / np.linalg.norm(c)) for c in cosines]).reshape(-1, N, N)
+        self.has_form = group in ("SO", "USp")
+        self.T = keeping_a_form(group, N) if self.has_form else unitary(group, N)  # A† = Σ_a T_a c†_a
         self.modes = len(self.T)
-        self.colour = np.rint((self.T**2).sum(2) - (self.T**2).sum(1)).astype(int)
+        self.colour = np.rint((1 + self.has_form) * ((self.T**2).sum(2) - (self.T**2).sum(1))).astype(int)
         self.mode_weights = np.repeat(self.weights, self.modes)
         self.hash = np.random.default_rng(0).integers(-(2**63), 2**63, len(self.mode_weights))
         self._multiplets = cache(self._multiplets)
@@ -121,6 +134,12 @@ class Fock:
     @cached_property
     def adjoints(self):
         return States(self, "adjoint")
+
+    def of_weight(self, *highest):
+        """The multiplets whose highest weight is Σ highest[i] e_i. For SO and USp there are N // 2 entries."""
+        if self.has_form:
+            highest = (*highest, *[0] * (self.N % 2), *(-w for w in highest[::-1]))
+        return States(self, highest)
 
     def cells(self):
         cells = [((), 0)]
@@ -204,16 +223,15 @@ class Fock:
             own = np.array([np.bincount(np.array(c, int), minlength=self.modes) for c in choices], np.int8)
             own = own.reshape(len(choices), self.modes)
             sums = total[:, None] + own @ self.colour
-            old, new = np.nonzero(abs(sums - colour).sum(2) <= 2 * sum(cell[s + 1 :]))
+            old, new = np.nonzero(abs(sums - colour).sum(2) <= 2 * (1 + self.has_form) * sum(cell[s + 1 :]))
             occupations, total = np.hstack([occupations[old], own[new]]), sums[old, new]
         return occupations
 
     def _gauss_squared(self, cell, occupations):
-        """Σ G†G over the generators G that raise the colour weight by a simple root."""
-        count, unit = len(occupations), np.eye(self.N)
+        """Σ G†G over the generators G that raise the colour weight by a simple root, or a few more."""
+        count = len(occupations)
         total = np.zeros((count, count))
-        for i in range(self.N - 1):
-            E = np.outer(unit[i], unit[i + 1])
+        for E in (T for T in self.T if np.diag(T, 1).any() or (self.has_form and np.diag(T, 2).any())):
             rotation = np.einsum("bij,aij->ba", self.T, E @ self.T - self.T @ E)
             b, a = np.nonzero(abs(rotation) > 1e-12)
             row, choice = np.divmod(np.arange(count * len(a)), len(a))
@@ -229,7 +247,7 @@ class Fock:
         return total
 
     def _multiplets(self, irrep):
-        colour = np.zeros(self.N, int)
+        colour = np.array(irrep) if isinstance(irrep, tuple) else np.zeros(self.N, int)
         if irrep == "adjoint":
             colour[0], colour[-1] = 1, -1
         states, blocks, pivots, degrees = [np.zeros((0, len(self.hash)), np.int8)], [np.zeros((0, 0))], [], []
@@ -270,7 +288,7 @@ class Multiplets(NamedTuple):
 
 
 class States:
-    """A subspace of the singlets, or of the adjoint multiplets: the orthonormal columns of `frame`."""
+    """A subspace of the multiplets of one irrep: the orthonormal columns of `frame`."""
 
     def __init__(self, fock, irrep, frame=None):
         self.fock, self.irrep, self.all = fock, irrep, fock._multiplets(irrep)

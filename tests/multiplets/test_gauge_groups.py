@@ -1,22 +1,30 @@
 """SO(N), USp(N), and irreps by their Dynkin labels."""
 
 import itertools
-from functools import reduce
+import math
+import warnings
 
+import fock
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from generators import generators
-from scipy.linalg import null_space
+from running import answer, command
 
 import sage_schur as ss
-from sage_schur.errors import NotHermitianError, ParameterError, SectorError, UnsupportedError
+from sage_schur.basis.characters import multiplets_by_level
+from sage_schur.basis.matrices import Matrices
+from sage_schur.basis.protocols import Cost
+from sage_schur.errors import NotHermitianError, ParameterError, SectorError, TooLargeError, UnsupportedError
+from sage_schur.multiplets import engine
+from sage_schur.physics.blind_spots import find_blind_spots
 from sage_schur.recoupling.gauge import gauge_factors
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.errors.TruncationWarning")
 
 YANG_MILLS = {"cutoff": 6, "frequency": 1.4, "charge": "L12=0"}
-HOPPING = "tr(Ad1*A1*Ad2*A2) + tr(Ad1*Ad2*A2*A1)/3 + tr(Ad1*Ad1*A1*A1)/7 + tr(Ad1*Ad2)*tr(A1*A2)/5"
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def levels(model, group, N, lam, k=4, **options):
@@ -45,6 +53,8 @@ def test_levels_of_a_dense_implementation(group, N, energies):
         ("yang-mills", ("SO", 6, 3), ("SU", 4, 1), {"cutoff": 4, "charge": "L12=0"}),
         ("yang-mills", ("SO", 5, 1), ("USp", 4, 0.4), {"cutoff": 4, "charge": "L12=0"}),
         ("minimal-bmn", ("SO", 3, 6), ("SU", 2, 1), {"cutoff": 5, "charge": "M=0"}),
+        slow("super-bmn", ("SO", 3, 0.6), ("SU", 2, 0.1), {"cutoff": 3, "weights": 1, "flavour": "singlet"}),
+        ("yang-mills", ("SO", 6, 3), ("SU", 4, 1), {"cutoff": 3, "irrep": "0,2,0"}),
         ("mini-bmn", ("SO", 3, 6), ("SU", 2, 1), {"cutoff": 3, "spin": 0, "charge": "F=2"}),
     ],
 )
@@ -59,75 +69,81 @@ def test_so4_is_two_su2():
     assert levels("yang-mills", "SO", 4, 0.4, irrep="4x0", **options) == pytest.approx(singlet + quintet, abs=1e-5)
 
 
-def fock_space(group, N, degrees):
-    """The entries of each letter, as sparse matrices on all states up to these degrees; and the states at them."""
-    T = generators(group, N)
-    creators = []
-    is_full = []
-    for degree in degrees:
-        states = [s for n in range(degree + 1) for s in itertools.combinations_with_replacement(range(len(T)), n)]
-        raising = np.zeros((len(T), len(states), len(states)))
-        for a, state in itertools.product(range(len(T)), states):
-            if len(state) < degree:
-                raising[a, states.index(tuple(sorted((*state, a)))), states.index(state)] = (state.count(a) + 1) ** 0.5
-        creators.append(np.einsum("aij,axy->ijxy", T, raising))
-        is_full.append([len(state) == degree for state in states])
-    letters = {}
-    for I, entries in enumerate(creators):
-        for i, j in np.ndindex(N, N):
-            factors = [entries[i, j] if I == J else np.eye(len(own)) for J, own in enumerate(is_full)]
-            letters[f"Ad{I + 1}", i, j] = sp.csr_array(sp.kron(*map(sp.csr_array, factors)))
-            letters[f"A{I + 1}", j, i] = letters[f"Ad{I + 1}", i, j].conj().T
-    return letters, np.flatnonzero(np.kron(*is_full))
+# The highest weight in the orthogonal basis e_i, and its Dynkin labels as a textbook gives them.
+IRREPS = [
+    ("SO", 2, (0,), "singlet"),
+    ("SO", 3, (2,), "4"),
+    ("SO", 4, (0, 0), "singlet"),
+    ("SO", 4, (1, 1), "2x0"),
+    ("SO", 4, (2, 0), "2x2"),
+    ("SO", 5, (0, 0), "singlet"),
+    ("SO", 5, (1, 0), "1,0"),
+    ("SO", 5, (1, 1), "adjoint"),
+    ("SO", 6, (0, 0, 0), "singlet"),
+    ("SO", 6, (2, 1, 1), "0,1,2"),
+    ("SO", 7, (1, 1, 1), "0,0,2"),
+    ("SO", 8, (1, 1, 1, 1), "0,0,0,2"),
+    ("USp", 2, (2,), "adjoint"),
+    ("USp", 4, (0, 0), "singlet"),
+    ("USp", 4, (3, 1), "2,1"),
+    ("USp", 6, (1, 1, 0), "0,1,0"),
+    ("U", 2, (2, -2), "4"),
+    ("SU", 3, (2, -1, -1), "3,0"),
+    ("SU", 3, (1, 1, -2), "0,3"),
+    ("U", 3, (2, 0, -2), "2,2"),
+]
 
 
-def hopping(letters, N):
-    def tr(word):
-        names = word.split()
-        paths = (zip(names, path, path[1:] + path[:1]) for path in np.ndindex(*[N] * len(names)))
-        return sum(reduce(lambda a, b: a @ b, (letters[entry] for entry in path)) for path in paths)
-
-    return tr("Ad1 A1 Ad2 A2") + tr("Ad1 Ad2 A2 A1") / 3 + tr("Ad1 Ad1 A1 A1") / 7 + tr("Ad1 Ad2") @ tr("A1 A2") / 5
-
-
-@pytest.mark.parametrize(("group", "N"), [("SO", 4), ("USp", 4), ("U", 3)])
-def test_all_irreps_make_up_the_fock_space(group, N):
-    letters, full = fock_space(group, N, (1, 1))
-    expected = np.linalg.eigvalsh(hopping(letters, N)[full][:, full].toarray())
-    factors = gauge_factors(group, N)
-    found = []
-    for labels in itertools.product(*(np.ndindex(*[5] * factor.rank) for factor in factors)):
-        options = {"N": N, "group": group, "irrep": labels}
-        try:
-            count = ss.count_degrees((1, 1), **options)
-        except SectorError:
-            continue
-        if count:
-            energies = ss.spectrum(HOPPING, count, degrees=(1, 1), engine="multiplets", **options).energies
-            found += energies.tolist() * np.prod([factor.dimension(own) for factor, own in zip(factors, labels)])
-    assert sorted(found) == pytest.approx(expected, abs=1e-9)
+def agrees_with_fock(group, N, highest, irrep, seed, cutoff):
+    H = fock.random_hamiltonian(seed, 1, ["f"], terms=8)
+    H += fock.term(0.3, "X1 X1 f† f") + fock.term(0.2, "X1 f† X1 f") + fock.term(0.2, "f† X1 f X1")
+    states = fock.Fock(N, 1, ["f"], cutoff=cutoff, group=group, frequency=1.25).of_weight(*highest)
+    options = {"N": N, "group": group, "irrep": irrep, "cutoff": cutoff}
+    assert sum(ss.count(1, fermions=1, **options)) == states.dimension
+    with warnings.catch_warnings(action="ignore"):  # a random H need not be bounded below
+        found = ss.spectrum(fock.spell(H, ["f"]), states.dimension, frequency=1.25, **options)
+    assert found.dimension == states.dimension
+    assert found.energies == pytest.approx(states.energies(H), abs=1e-9)
 
 
-def test_an_irrep_and_its_dual():
-    """The entry (i, j) of a creator has the weight e_i − e_j."""
-    letters, full = fock_space("SU", 3, (2, 1))
+@pytest.mark.parametrize("case", [case for case in IRREPS if case[1] <= 5], ids=str)
+def test_a_boson_and_a_fermion_against_the_fock_space(case):
+    agrees_with_fock(*case, seed=IRREPS.index(case), cutoff=3)
 
-    def gauss(k, l):
-        parts = [
-            letters[f"Ad{I}", k, m] @ letters[f"A{I}", m, l] - letters[f"Ad{I}", m, l] @ letters[f"A{I}", k, m]
-            for I in (1, 2)
-            for m in range(3)
-        ]
-        return sum(parts)[full][:, full].toarray()
 
-    H = hopping(letters, 3)[full][:, full].toarray()
-    found = {}
-    for labels in (3, 0), (0, 3):
-        weights = [gauss(k, k) - gauss(k + 1, k + 1) - labels[k] * np.eye(len(full)) for k in (0, 1)]
-        highest = null_space(np.vstack([gauss(0, 1), gauss(1, 2), *weights]), 1e-9)
-        found[labels] = ss.spectrum(HOPPING, 9, N=3, group="SU", degrees=(2, 1), irrep=labels).energies
-        assert found[labels] == pytest.approx(np.linalg.eigvalsh(highest.conj().T @ H @ highest), abs=1e-9)
-    assert abs(found[3, 0] - found[0, 3]).max() > 0.1
+@pytest.mark.slow
+@pytest.mark.parametrize("case", IRREPS, ids=str)
+def test_larger_groups_against_the_fock_space(case):
+    agrees_with_fock(*case, seed=100 + IRREPS.index(case), cutoff=5 if case[1] <= 4 else 4 if case[1] <= 6 else 3)
+
+
+def test_an_irrep_differs_from_its_dual():
+    """So the tests above fix the convention: the entry (i, j) of a creator has the weight e_i − e_j."""
+    H = fock.term(1, "Ad1 Ad2 A2 A1") + fock.term(0.5, "Ad1 Ad1 A1 A1")
+    space = fock.Fock(3, 2, cutoff=3, group="SU", keep=lambda degrees: degrees == (2, 1))
+    ten, dual = (
+        ss.spectrum(fock.spell(H), 9, N=3, group="SU", degrees=(2, 1), irrep=a).energies for a in ("3,0", "0,3")
+    )
+    assert ten == pytest.approx(space.of_weight(2, -1, -1).energies(H), abs=1e-9)
+    assert abs(ten - dual).max() > 0.1
+
+
+def test_the_correlator_of_a_trace_and_thermal_means_in_an_irrep():
+    H = fock.term(0.5, "P1 P1") + fock.term(0.5, "X1 X1") + fock.term(0.125, "X1 X1 X1 X1") + fock.term(1, "f† f")
+    H += fock.term(0.25, "X1 X1 f† f") + fock.term(0.25, "f† X1 f")
+    O = fock.term(1, "X1 f† f")
+    states = fock.Fock(4, 1, ["f"], cutoff=3, group="USp").of_weight(1, 1)
+    E, vectors = states.diagonalise(H)
+    elements = vectors.conj().T @ states.matrix(O) @ vectors
+    weights = np.exp(-0.5 * E) / np.exp(-0.5 * E).sum()
+    options = {"group": "USp", "N": 4, "irrep": "0,1", "cutoff": 3, "frequency": 1}
+    text = fock.spell(H, ["f"])
+
+    thermal = ss.thermal(text, 0.5, observe={"O": "tr(X*f†*f)"}, **options)
+    assert thermal.energy == pytest.approx(weights @ E)
+    assert thermal.expectation["O"] == pytest.approx(weights @ elements.diagonal().real)
+    expected = abs(elements[1:, 0]) ** 2 @ np.exp(-0.7j * (E[1:] - E[0]))
+    assert ss.correlator(text, "tr(X*f†*f)", [0.7], **options).values == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -147,6 +163,34 @@ def test_counts():
     assert ss.count(2, 6, 4, group="SO", **options) == ss.count(2, 4, 4, group="SU", **options)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("group", "N", "D", "weights", "cutoff", "irrep"),
+    [
+        ("SU", 3, 2, [1, 2, 0], 9, "adjoint"),
+        ("U", 3, 2, [1, 2, 3, 1], 9, "singlet"),
+        ("SU", 2, 9, [1] * 17, 50, "singlet"),
+    ],
+)
+def test_the_characters_count_as_the_labels_do(group, N, D, weights, cutoff, irrep, sign):
+    options = {"group": group, "fermions": len(weights) - D, "weights": weights, "irrep": irrep}
+    expected = ss.count(D, N, cutoff, signed=sign < 0, **options)
+    assert multiplets_by_level(Matrices.of(N, D, **options), cutoff, sign) == expected
+
+
+@pytest.mark.parametrize(("group", "N", "modes"), [("SO", 4, 6), ("USp", 4, 10), ("U", 3, 9)])
+def test_all_irreps_make_up_the_fock_space(group, N, modes):
+    factors = gauge_factors(group, N)
+    states = 0
+    for labels in itertools.product(*(np.ndindex(*[7] * factor.rank) for factor in factors)):
+        try:
+            count = ss.count_degrees((1, 2), N, group=group, fermions=1, irrep=labels)
+        except SectorError:
+            continue
+        states += count * math.prod(factor.dimension(own) for factor, own in zip(factors, labels))
+    assert states == modes * math.comb(modes, 2)
+
+
 def test_dynamics_of_so3_is_that_of_su2():
     def results(group, N, lam):
         options = {"group": group, "N": N, "parameters": {"lam": lam}, "cutoff": 6}
@@ -158,7 +202,83 @@ def test_dynamics_of_so3_is_that_of_su2():
     assert results("SO", 3, 3) == pytest.approx(results("SU", 2, 0.5), abs=1e-7)
 
 
-def test_error_bars_hold():
+def fermions_on_a_half_line(group, N):
+    """The eigenvalues ±y/√2 of `quartic` are free fermions in odd orbitals, or for SO(2n) all in even ones."""
+    a = np.diag(np.sqrt(np.arange(1, 200)), 1)
+    y = (a + a.T) / 2
+    orbitals = np.linalg.eigvalsh((2 * a.T @ a + np.eye(200) + 2 * np.linalg.matrix_power(y, 4) / N)[:190, :190])
+    kinds = [orbitals[1:20:2], orbitals[0:20:2]] if group == "SO" and N % 2 == 0 else [orbitals[1:20:2]]
+    return np.sort([sum(filled) for kind in kinds for filled in itertools.combinations(kind, N // 2)])
+
+
+@pytest.mark.parametrize(("group", "N"), [("SO", 2), ("USp", 4), slow("SO", 4), slow("SO", 6), slow("SO", 7)])
+def test_error_bars_of_one_matrix(group, N):
+    found = ss.converge("quartic", 3, group=group, N=N, tolerance=1e-2, cutoff=20)
+    excess = found.energies - fermions_on_a_half_line(group, N)[:3]
+    assert found.converged
+    assert (excess > 0).all() and (excess < found.errors).all()
+
+
+@pytest.mark.slow
+def test_one_matrix_needs_no_cutoff():
+    """It never has a million states, so the search for the last cutoff must end for another reason."""
+    found = ss.converge("quartic", 1, group="USp", N=4, tolerance=1e-8)
+    assert found.converged
+    assert found.energies[0] == pytest.approx(fermions_on_a_half_line("USp", 4)[0], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "lam", "more", "words"),
+    [
+        ("bmn", 0.005, {}, "far classical minimum"),
+        ("yang-mills", 1, {"m": 0}, None),
+        ("minimal-bmn", 1, {"m": 0}, "flat direction"),
+        ("yang-mills", -1, {}, "unbounded"),
+    ],
+)
+@pytest.mark.parametrize(("one", "other"), [(("SO", 3, 6), ("SU", 2, 1)), (("SO", 5, 1), ("USp", 4, 0.4))])
+def test_isomorphic_algebras_have_the_same_blind_spots(model, lam, more, words, one, other):
+    def blind_spots(group, N, factor):
+        with warnings.catch_warnings(action="ignore"):
+            system = ss.System(model, group=group, N=N, cutoff=0, parameters={"lam": lam * factor, **more})
+        return find_blind_spots(system, [0, 100])
+
+    found = blind_spots(*one)
+    assert found == blind_spots(*other)
+    assert words in found[0] if words else not found
+
+
+@pytest.mark.parametrize(("group", "N"), [slow("SO", 5), ("USp", 4)])
+def test_supersymmetry_holds_the_vacuum_at_zero(group, N):
+    found = ss.series("minimal-bmn", coupling="lam", order=1, k=1, group=group, N=N, charge="M=0")
+    assert np.asarray(found.coefficients) == pytest.approx(0, abs=1e-10)
+
+
+def test_a_sweep_knows_its_group_and_irrep(tmp_path):
+    sweep = f"sweep quartic -N 4 --cutoff 2 -k 1 --out {tmp_path / 'sweep.csv'} --vary"
+    assert command(f"{sweep} lam=0 --group USp --irrep 0,1")[0] == 0
+    status, out, _ = command(f"{sweep} lam=0,1 --group usp --irrep '0 1'")
+    assert status == 0 and "1 of them read" in out
+    assert "14.0000000000" in out  # two quanta and ten halves, of frequency 2
+    for other in "--group USp --irrep 0,2", "--group USp", "--group SO --irrep 2x2":
+        assert "other than this sweep" in command(f"{sweep} lam=0 {other}")[2]
+
+
+def test_a_checkpoint_knows_its_group_and_irrep(tmp_path):
+    job = f"spectrum quartic -N 4 --cutoff 4 --frequency 2 -k 1 --checkpoint {tmp_path / 'job'}"
+    first, again = (answer(f"{job} --group USp --irrep 0,1") for _ in range(2))
+    assert again["energies"] == first["energies"]
+    assert "differs in: irrep" in command(f"{job} --group USp --irrep 0,2")[2]
+    assert "group" in command(f"{job} --group SO")[2]
+
+
+def test_an_eigenstate_of_an_irrep_evolves():
+    found = ss.spectrum("quartic", 1, group="SO", N=5, irrep="2,0", cutoff=6)
+    assert ss.evolve("quartic", [2], initial=found.states[0]).survival == pytest.approx(1)
+
+
+@pytest.mark.slow
+def test_error_bars_of_two_matrices():
     exact = 2 * levels("yang-mills", "SU", 2, 0.5, k=1, cutoff=30, spin=0)[0]
     found = ss.converge("yang-mills", 1, group="SO", N=4, parameters={"lam": 2}, spin=0, tolerance=1e-2)
     assert found.converged
@@ -179,9 +299,32 @@ def multiplets_and_bps(group, N, highest, length):
     return sector["dimension"], sector["bps"]
 
 
+def test_few_states_of_a_large_group_need_little_memory():
+    assert ss.System("yang-mills", group="SO", N=5, D=4, cutoff=4, max_memory="500MB").space.dimension == 125
+
+
 def test_published_counts_of_so5():
     """From the repository davidsd/fortuity-ai."""
     assert [multiplets_and_bps("SO", 5, (3, 2, 1), n) for n in (6, 5, 4, 3)] == [(2, 0), (7, 0), (8, 2), (1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "observable", "factors"),
+    [
+        ("bmn-one-loop", {"charge": ["R1=2", "R2=1", "R3=1"]}, "tr(Ad1*Ad2*A1*A2)", ("A2",)),
+        ("dilatation", {"degrees": (2, 2), "irrep": "2,0"}, "tr(Ad1*Ad1*A1*A1)", ("A1",)),
+    ],
+)
+def test_one_weight_by_the_members_of_multiplets(monkeypatch, model, options, observable, factors):
+    def solved():
+        return ss.spectrum(model, 100, group="USp", N=4, observe={"O": observable}, **options)
+
+    plain = solved()
+    monkeypatch.setattr(engine, "forecast", lambda towers, *_: Cost(1 if towers[0].space.flavour.factors else 1e6, 0))
+    members = solved()
+    assert (plain.space.basis.group.factors, members.space.basis.group.factors) == ((), factors)
+    assert members.energies == pytest.approx(plain.energies, abs=1e-9)
+    assert members.expectation["O"] == pytest.approx(plain.expectation["O"], abs=1e-8)
 
 
 @pytest.mark.slow
@@ -225,6 +368,8 @@ def test_what_is_refused():
         ss.large_n("quartic", N=[3, 5], group="SO")
     with pytest.raises(UnsupportedError, match="USp"):
         ss.budget(2, 4, group="USp")
+    with pytest.raises(TooLargeError, match="lower the cutoff"):
+        ss.count(9, 9, 1000, group="SO")
     with pytest.raises(UnsupportedError, match="not simple"):
         ss.correlator("quartic", "X", [0], group="SO", N=4, cutoff=2)
     with pytest.raises(UnsupportedError, match="does not lie in the algebra"):
