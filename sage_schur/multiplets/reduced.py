@@ -17,6 +17,7 @@ import numpy as np
 from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
 from ..support.rows import Lists, RowIndex, index_rows, lists_by, side_by_side
+from ..support.tiles import add_product
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,13 +124,7 @@ def _add_products(out: Array, left: Array, right: Array, jobs: Array, coefficien
             continue
         out_at, stride, left_at, right_at = jobs[j, 0], jobs[j, 1], jobs[j, 2], jobs[j, 3]
         rows, inner, columns = jobs[j, 4], jobs[j, 5], jobs[j, 6]
-        for row in range(rows):
-            target = out[out_at + row * stride :]
-            for k in range(inner):
-                factor = coefficients[j] * left[left_at + row * inner + k]
-                source = right[right_at + k * columns :]
-                for column in range(columns):
-                    target[column] += factor * source[column]
+        add_product(out[out_at:], left[left_at:], right[right_at:], stride, 1, rows, inner, columns, coefficients[j])
 
 
 @leaf_kernel

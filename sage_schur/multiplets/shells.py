@@ -22,7 +22,7 @@ from ..recoupling import canonical_range, power_characters
 from ..support.cache import cached_arrays
 from ..support.linear import serial_blas
 from ..support.numbers import Array, starts
-from ..support.parallel import balanced_spans, in_parallel
+from ..support.parallel import balanced_spans, in_parallel, leaf_kernel
 from ..support.rows import RowIndex, index_rows, lists_by
 from .group import Code, ProductGroup, dimension_of
 from .reduced import Reduced, Transitions, add_products, identity, transposed
@@ -216,11 +216,19 @@ def gram_matrices(shells: Shells, parents: Transitions, below: Reduced, adjoint:
     stride = sizes[owner[row]]
     places = gram_start[owner[row]] + place[row] * stride + place[column], stride
     add_products(entries, places, (below, lower[path]), (adjoint, lower[other]), sign * exchange)
-    grams = []
-    for size, start in zip(sizes.tolist(), gram_start.tolist()):
-        triangle = np.tril(entries[start : start + size**2].reshape(size, size))
-        grams.append(np.eye(size) + triangle + np.tril(triangle, -1).T)
+    grams = [entries[start : start + size**2].reshape(size, size) for size, start in zip(sizes, gram_start)]
+    for gram in grams:
+        _complete(gram)
     return grams
+
+
+@leaf_kernel
+def _complete(gram: Array) -> None:
+    """Add the identity to the lower triangle, and mirror it. Blocks of rows keep the writes in the cache."""
+    for first in range(0, len(gram), 32):
+        for column in range(min(first + 32, len(gram))):
+            for row in range(max(first, column), min(first + 32, len(gram))):
+                gram[column, row] = gram[row, column] + (row == column)
 
 
 def _table(shells: Shells, target: int, parents: Transitions, gram: Array) -> Array:

@@ -17,12 +17,10 @@ from numba.extending import intrinsic
 from ..support.numbers import Array, starts
 from ..support.parallel import leaf_kernel
 from ..support.rows import index_rows, lists_by
-from ..support.tiles import INDEX, Strided, TileWriter, Value
+from ..support.tiles import INDEX, Strided, TileWriter, Value, add_product, addresses
 from .chain import Blocks
 from .couplings import BlockMaps
 
-_HEIGHTS = (1, 2, 3, 4)  # of a tile
-_WIDTHS = (1, 2, 3, 4, 8, 12)
 _LENGTHS = (1, 2, 4, 8, 16)  # of a stretch of a sum
 
 
@@ -91,45 +89,13 @@ def run(program: Program, out: Array, vectors: Array, width: int, scratch: Array
     _apply(out, source, scratch[len(earlier) % 2], width, *last)
 
 
-def _addresses(context: Any, code: Any, signature: Any, arguments: Any, count: int) -> list[Value]:
-    """Of the first arguments, which are arrays."""
-    return [context.make_array(signature.args[j])(context, code, arguments[j]).data for j in range(count)]
-
-
-@intrinsic
-def _multiply(
-    _: Any, out: Any, matrix: Any, tensor: Any, left: Any, rows: Any, inner: Any, right: Any, factor: Any
-) -> Any:
-    """out[a, r, b] += factor Σ_k matrix[r, k] tensor[a, k, b]."""
-
-    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        write = TileWriter(code)
-        out, matrix, tensor = _addresses(context, code, signature, arguments, 3)
-        left, rows, inner, right, factor = arguments[3:]
-
-        def tiles(r: Value, height: int, b: Value, width: int) -> None:
-            A = write.moved(Strided(matrix, 1, inner), r, 0)
-            with write.loop(0, left, []) as a:
-                C = write.moved(Strided(out, 1, right), code.add(code.mul(a, rows), r), b)
-                B = write.moved(Strided(tensor, 1, right), code.mul(a, inner), b)
-                write.tile(C, A, B, (height, inner, width), factor, adds=True)
-
-        def strip(r: Value, height: int) -> None:
-            write.stretches(right, _WIDTHS, lambda b, width: tiles(r, height, b, width))
-
-        write.stretches(rows, _HEIGHTS, strip)
-        return context.get_dummy_value()
-
-    return types.void(out, matrix, tensor, *[types.int64] * 4, types.float64), generate
-
-
 @intrinsic
 def _gather(_: Any, out: Any, source: Any, reads: Any, factors: Any, count: Any, size: Any, width: Any) -> Any:
     """out[j] = Σ_n factors[n] source[width × reads[n] + j], for j below `size` and n below `count`."""
 
     def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         write = TileWriter(code)
-        out, source, reads, factors = _addresses(context, code, signature, arguments, 4)
+        out, source, reads, factors = addresses(context, code, signature, arguments, 4)
         count, size, width = arguments[4:]
 
         def stretch(j: Value, length: int) -> None:
@@ -170,9 +136,8 @@ def _apply(
         result = out[np.int64(writes[step]) * width :]
         matrix = matrices[places[step] :]
         if count == 1:
-            _multiply(
-                result, matrix, source[np.int64(reads[begin]) * width :], left, rows, inner, right, factors[begin]
-            )
+            tensor = source[np.int64(reads[begin]) * width :]
+            add_product(result, matrix, tensor, right, left, rows, inner, right, factors[begin])
         else:
             _gather(sums, source, reads[begin:], factors[begin:], count, left * inner * right, width)
-            _multiply(result, matrix, sums, left, rows, inner, right, 1.0)
+            add_product(result, matrix, sums, right, left, rows, inner, right, 1.0)

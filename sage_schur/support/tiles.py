@@ -10,9 +10,13 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from llvmlite import ir
+from numba import types
 from numba.core import cgutils
+from numba.extending import intrinsic
 
 INDEX = ir.IntType(64)
+_HEIGHTS = (1, 2, 3, 4)  # of a tile in `add_product`
+_WIDTHS = (1, 2, 3, 4, 8, 12)
 
 Value = Any  # of LLVM
 
@@ -155,3 +159,35 @@ class TileWriter:
             totals = [self.plus_times(x, self.spread(weight, length), total) for x, total in zip(old(), totals)]
         for (a, b), total in zip(places, totals):
             self.store(total, C, a, b, length)
+
+
+def addresses(context: Any, code: Any, signature: Any, arguments: Any, count: int) -> list[Value]:
+    """Of the first arguments of an intrinsic, which are arrays."""
+    return [context.make_array(signature.args[j])(context, code, arguments[j]).data for j in range(count)]
+
+
+@intrinsic
+def add_product(
+    _: Any, out: Any, matrix: Any, tensor: Any, stride: Any, left: Any, rows: Any, inner: Any, right: Any, factor: Any
+) -> Any:
+    """out[a, r, b] += factor Σ_k matrix[r, k] tensor[a, k, b], for flat arrays. Rows of `out` lie `stride` apart."""
+
+    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        write = TileWriter(code)
+        out, matrix, tensor = addresses(context, code, signature, arguments, 3)
+        stride, left, rows, inner, right, factor = arguments[3:]
+
+        def tiles(r: Value, height: int, b: Value, width: int) -> None:
+            A = write.moved(Strided(matrix, 1, inner), r, 0)
+            with write.loop(0, left, []) as a:
+                C = write.moved(Strided(out, 1, stride), code.add(code.mul(a, rows), r), b)
+                B = write.moved(Strided(tensor, 1, right), code.mul(a, inner), b)
+                write.tile(C, A, B, (height, inner, width), factor, adds=True)
+
+        def strip(r: Value, height: int) -> None:
+            write.stretches(right, _WIDTHS, lambda b, width: tiles(r, height, b, width))
+
+        write.stretches(rows, _HEIGHTS, strip)
+        return context.get_dummy_value()
+
+    return types.void(out, matrix, tensor, *[types.int64] * 5, types.float64), generate

@@ -158,7 +158,7 @@ def test_a_correlator_among_complex_irreps():
     assert ours.values == pytest.approx(theirs.values, abs=1e-7)
 
 
-@pytest.mark.parametrize("operator", ["Q", "tr(psi1†*X4 + chi2*X3)"])
+@pytest.mark.parametrize("operator", [pytest.param("Q", marks=pytest.mark.slow), "tr(psi1†*X4 + chi2*X3)"])
 def test_a_fermionic_correlator_in_a_complex_irrep(operator):
     """These operators lie in the irrep 1x1,0,0 and in its dual. The ground state is a flavour singlet."""
     model = {"N": 2, "group": "SU", "weights": 1, "cutoff": 3, "parameters": {"lam": 0.05}}
@@ -172,17 +172,17 @@ def test_a_supercharge_maps_a_level_to_its_partner():
     """{Q, Q†} = H N, and Q changes the length by one. It is a singlet of the flavour SU(3)."""
 
     def lowest(length):
-        charges = ["R1+R2+R3=9", f"length={length}"]
-        found = ss.spectrum("bmn-one-loop", 50, N=2, group="SU", charge=charges, flavour="0,0")
+        charges = ["R1+R2+R3=6", f"length={length}"]
+        found = ss.spectrum("bmn-one-loop", 50, N=3, group="SU", charge=charges, flavour="0,0")
         return found.energies, found.states
 
-    (energies, states), (above, partners) = lowest(6), lowest(7)
+    (energies, states), (above, partners) = lowest(4), lowest(5)
     amplitudes = np.array([[partner.amplitude("Q", state) for state in states] for partner in partners])
     is_paired = abs(above[:, None] - energies) < 1e-9
     assert abs(amplitudes[~is_paired]).max(initial=0) < 1e-9
     squares = (abs(amplitudes) ** 2).sum(axis=0)
     assert squares.max() > 1
-    assert squares[squares > 1e-9] == pytest.approx(2 * energies[squares > 1e-9])
+    assert squares[squares > 1e-9] == pytest.approx(3 * energies[squares > 1e-9])
 
 
 def test_evolution_from_a_state_that_is_no_scalar():
