@@ -23,7 +23,7 @@ from .request import Request
 from .selection import Selection
 
 Key = Mapping[str, Any]  # JSON values, with at least a "kind"
-USUAL_PRODUCTS = 300  # about as many as it takes to find a few levels
+USUAL_PRODUCTS = 150  # about as many as it takes to find a few levels
 
 
 class Part(Protocol):

@@ -24,7 +24,7 @@ ENTRY_SECONDS = 1e-9  # for each entry of the vectors that are added up, or whos
 _USUAL_LEVELS = 5  # for which an engine gives its cost
 _VALUES_SECONDS = 6e-11  # times the cube of the dimension
 _PAIRS_SECONDS = 1.5e-10
-_WIDTH_PER_TERM = 1.3  # the width of the spectrum, over the size of the largest term
+_WIDTH_PER_TERM = 1.2  # the width of the spectrum, over the size of its largest term
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Forecast(Tabulated):
 class Work:
     """What a solver does in one sector. A complex vector counts as two real ones.
 
-    products        of H with a vector
+    products        of H with a vector. One vector alone costs as much as two in a batch
     vectors         the most that it holds
     seconds, bytes  of its own linear algebra
     """
@@ -113,7 +113,7 @@ def for_levels(sector: Sector, k: int) -> Work:
     """The k lowest pairs. An engine's cost has the usual search space, and so only a larger one adds to it."""
     if is_solved_whole(sector, k):
         return for_all_pairs(sector)
-    products = USUAL_PRODUCTS * (k + 3) / (_USUAL_LEVELS + 3)
+    products = USUAL_PRODUCTS * (k + 1) / (_USUAL_LEVELS + 1)
     further = max(0, basis_size(k) - SOLVER_VECTORS)
     return Work(products, SOLVER_VECTORS + 3 * further, 2 * ENTRY_SECONDS * products * further * sector.size)
 
@@ -128,10 +128,10 @@ def plan_for_levels(system: System, k: int, repeats: float = 1) -> Plan:
 def spectral_width(system: System) -> float:
     """Roughly, the range of the truncated levels, which sets the length of a Lanczos sequence.
 
-    Each term is taken at the classical amplitudes that make it largest, with all quanta in one entry of its matrices.
+    It follows the largest term, at the classical amplitudes that put all quanta in one entry of its matrices.
 
     >>> round(spectral_width(System("tr(P^2 + X^2)/2", N=1, cutoff=99)))
-    130
+    120
     """
     space = system.space
     species = {one.letter: one for one in space.matrices.species}
@@ -142,7 +142,7 @@ def spectral_width(system: System) -> float:
         value = 1.0
         for kind, letter in letters:
             own = species[letter]
-            quanta = space.N + shares[letter] / len(letters) * space.cutoff / max(1, own.weight)
+            quanta = 1 + shares[letter] / len(letters) * space.cutoff / max(1, own.weight)
             if own.fermionic:
                 quanta = min(quanta, space.N**2 / 2)
             scales = {"X": 2 / own.frequency, "P": 2 * own.frequency}

@@ -225,7 +225,7 @@ def _plans(
 
     def intermediate(sector: Sector) -> Work:
         if beta is None:
-            return for_all_pairs(sector) if is_small(sector) and 4 * steps > sector.size else Work(steps)
+            return for_all_pairs(sector) if is_small(sector) and 4 * steps > sector.size else Work(2 * steps)
         if is_exact:
             return for_all_pairs(sector)
         overlaps = Work(samples * steps, 2 * steps, _OVERLAP_SECONDS * samples * steps**2 * sector.size)

@@ -148,9 +148,9 @@ def _plan(start: InitialState, times: Array) -> Plan:
             continue
         steps = _SPARE_STEPS + products / 2
         kept = min(steps, _most_steps(sector))
-        real_products = 2 * steps - kept if np.isrealobj(start.vector) else 2 * steps  # the first sequence stays real
-        held = 2 * kept if real_products == steps else 4 * kept
-        work[sector] = Work(real_products, held, ENTRY_SECONDS * stops * kept * sector.size)
+        stays_real = np.isrealobj(start.vector) and kept == steps
+        held = 2 * kept if stays_real else 4 * kept
+        work[sector] = Work(2 * steps, held, ENTRY_SECONDS * stops * kept * sector.size)
     return Plan(start.system, work)
 
 
