@@ -160,6 +160,7 @@ class Cost(NamedTuple):
     bytes: float
     building: float = 0.0  # the part of the seconds that goes to tables, anew for each Hamiltonian
     products: float = 0.0  # the part that goes to USUAL_PRODUCTS products of H with a real vector
+    columns: float = 0.0  # the further products that an explicit matrix takes, for each of its columns
 
 
 class Engine(Protocol):

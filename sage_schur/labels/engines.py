@@ -34,6 +34,7 @@ _EXPLICIT_SECONDS = 8e-6  # for each label
 _SECONDS_PER_BYTE = 1.5e-8  # a matrix-free solve takes about as long as its tables are large
 _EXPLICIT_BUILDING = 0.6  # the share of those seconds that goes to tables
 _BUILDING = 0.15
+_PRODUCTS_PER_COLUMN = 0.3  # since a column reaches only the neighbours of its cell
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,8 @@ def _forecast(request: Request, hamiltonian: Operator, vectors: int) -> Cost:
     is_explicit = _entry_weight(hamiltonian, request.matrices) is not None
     seconds = _EXPLICIT_SECONDS * labels if is_explicit else _SECONDS_PER_BYTE * tables
     building = seconds * (_EXPLICIT_BUILDING if is_explicit else _BUILDING)
-    return Cost(_BASELINE_SECONDS + seconds, _BASELINE_BYTES + tables, building, seconds - building)
+    columns = 0.0 if is_explicit else _PRODUCTS_PER_COLUMN
+    return Cost(_BASELINE_SECONDS + seconds, _BASELINE_BYTES + tables, building, seconds - building, columns)
 
 
 def _require_room(request: Request, hamiltonian: Operator | None, vectors: int) -> None:

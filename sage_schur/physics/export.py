@@ -75,8 +75,8 @@ def matrix(
     system = prepare(hamiltonian, given_options(**options), list(sources.values()))
     operators = {name: system.truncate(source) for name, source in sources.items()}
     if dry_run:
-        work = {sector: for_matrix(sector) for sector in system.sectors}
-        return forecast([Plan(system, work)], "the matrices themselves take 12 more bytes for each entry that is not 0")
+        plan = Plan(system, {sector: for_matrix(sector) for sector in system.sectors}, 1 + len(operators))
+        return forecast([plan], "the matrices themselves take 12 more bytes for each entry that is not 0")
 
     observables = {name: system.matrix(O) for name, O in operators.items()}
     result = PhysicalMatrices(system.matrix(), observables, files, system.method())

@@ -22,6 +22,7 @@ from .levels.eigenpairs import is_solved_whole
 
 ENTRY_SECONDS = 1e-9  # for each entry of the vectors that are added up, or whose overlaps are taken
 _USUAL_LEVELS = 5  # for which an engine gives its cost
+_PROJECTING = 5  # the cost of a product and a projection, in products
 _VALUES_SECONDS = 6e-11  # times the cube of the dimension
 _PAIRS_SECONDS = 1.5e-10
 _WIDTH_PER_TERM = 1.2  # the width of the spectrum, over the size of its largest term
@@ -62,12 +63,14 @@ class Work:
     products        of H with a vector. One vector alone costs as much as two in a batch
     vectors         the most that it holds
     seconds, bytes  of its own linear algebra
+    matrices        how many explicit ones it asks for
     """
 
     products: float = 0
     vectors: float = 0
     seconds: float = 0
     bytes: float = 0
+    matrices: float = 0
 
     def then(self, other: Work) -> Work:
         """One after the other."""
@@ -76,6 +79,7 @@ class Work:
             max(self.vectors, other.vectors),
             self.seconds + other.seconds,
             max(self.bytes, other.bytes),
+            self.matrices + other.matrices,
         )
 
 
@@ -92,9 +96,15 @@ def one_of_each_family(system: System) -> list[Sector]:
     return list({sector.family: sector for sector in system.sectors}.values())
 
 
+def projected(sector: Sector, products: float) -> float:
+    """What so many products are worth, if each is followed by the projection on the physical states."""
+    return products if sector.size == sector.dimension else _PROJECTING * products
+
+
 def for_matrix(sector: Sector) -> Work:
-    """An explicit matrix takes a product for each state, or about as many as it has entries in a row."""
-    return Work(products=min(sector.dimension, USUAL_PRODUCTS))
+    """H among the physical states. If they are not the entries themselves, it is applied to each."""
+    products = min(sector.dimension, USUAL_PRODUCTS) if sector.size == sector.dimension else sector.dimension
+    return Work(products, matrices=1)
 
 
 def for_all_values(sector: Sector) -> Work:
@@ -176,7 +186,10 @@ def _cost(plan: Plan) -> Cost:
     system = plan.system
     usual = system.hamiltonian.builder.cost(system.space.basis, system.hamiltonian.operator, SOLVER_VECTORS)
     usual_entries = USUAL_PRODUCTS * sum(sector.size for sector in one_of_each_family(system))
-    entries = sum(work.products * sector.size for sector, work in plan.work.items())
+    entries = sum(
+        (work.products + work.matrices * usual.columns * sector.size) * sector.size
+        for sector, work in plan.work.items()
+    )
     products = usual.products * entries / usual_entries + sum(work.seconds for work in plan.work.values())
     held = (8 * max(0, work.vectors - SOLVER_VECTORS) * sector.size + work.bytes for sector, work in plan.work.items())
     return Cost(usual.seconds - usual.products + products, usual.bytes + max(held, default=0), usual.building, products)

@@ -16,7 +16,7 @@ from ...support.display import Columns, Tabulated
 from ...support.numbers import Array, Integer, Number, Numbers, real, reals
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import NOTICEABLE, most_so_far, probe_times, warn_at_cutoff
-from ..forecast import Plan, Work, for_all_pairs, forecast, plan_for_levels, spectral_width
+from ..forecast import Plan, Work, for_all_pairs, forecast, plan_for_levels, projected, spectral_width
 from ..levels.lowest import Levels, lowest_levels
 from ..scale import zero_within
 from ..tables import heading
@@ -225,7 +225,8 @@ def _plans(
 
     def intermediate(sector: Sector) -> Work:
         if beta is None:
-            return for_all_pairs(sector) if is_small(sector) and 4 * steps > sector.size else Work(2 * steps)
+            is_dense = is_small(sector) and 4 * steps > sector.size
+            return for_all_pairs(sector) if is_dense else Work(projected(sector, 2 * steps))
         if is_exact:
             return for_all_pairs(sector)
         overlaps = Work(samples * steps, 2 * steps, _OVERLAP_SECONDS * samples * steps**2 * sector.size)

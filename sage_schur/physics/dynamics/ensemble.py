@@ -25,7 +25,7 @@ from ...support.numbers import Array, choice, integer, reals
 from ...support.progress import progress
 from ..blind_spots import warn_of_blind_spots
 from ..cutoff_weight import NOTICEABLE, unresolved_gaps
-from ..forecast import ENTRY_SECONDS, Work, for_levels
+from ..forecast import ENTRY_SECONDS, Work, for_levels, projected
 from ..levels.eigenpairs import Request, SectorSolver, part_of
 from ..scale import EnergyScale, zero_within
 
@@ -272,7 +272,8 @@ def sequence_steps(width: float, beta: float, time: float = 0.0) -> float:
 
 def for_sampling(sector: Sector, samples: int, steps: float) -> Work:
     """The lowest states, and then for each sample a sequence whose vectors are kept."""
-    sequences = Work(samples * steps, 2 * BATCH * steps, 4 * _DEFLATED * ENTRY_SECONDS * samples * steps * sector.size)
+    deflating = 4 * _DEFLATED * ENTRY_SECONDS * samples * steps * sector.size
+    sequences = Work(projected(sector, samples * steps), 2 * BATCH * steps, deflating)
     return for_levels(sector, _DEFLATED + 1).then(sequences)
 
 

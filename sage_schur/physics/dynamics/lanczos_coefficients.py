@@ -17,7 +17,7 @@ from ...support.memory import require_memory
 from ...support.numbers import Array, Integer, integer
 from ...support.progress import progress
 from ..cutoff_weight import NOTICEABLE, TopLevels, as_weight, warn_at_cutoff
-from ..forecast import ENTRY_SECONDS, Plan, Work, forecast
+from ..forecast import ENTRY_SECONDS, Plan, Work, forecast, projected
 from ..scale import EnergyScale
 from ..tables import heading
 from .evolution import InitialState, initial_state
@@ -106,7 +106,7 @@ def lanczos_coefficients(
 def _work(sector: Sector, count: int) -> Work:
     """Two chains, each made orthogonal twice."""
     steps = min(count, sector.dimension) + 1
-    return Work(2 * steps, 2 * steps, 4 * ENTRY_SECONDS * steps**2 * sector.size)
+    return Work(projected(sector, 2 * steps), 2 * steps, 4 * ENTRY_SECONDS * steps**2 * sector.size)
 
 
 class _Chain(NamedTuple):

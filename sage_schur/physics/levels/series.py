@@ -31,7 +31,7 @@ from ...support.numbers import ALL_LEVELS, Array, Integer, integer, level_count
 from ...support.progress import progress
 from ...young.shapes import MAX_BOXES
 from ..error_bars.cutoffs import top_of
-from ..forecast import ENTRY_SECONDS, Plan, Work, forecast
+from ..forecast import ENTRY_SECONDS, Plan, Work, forecast, projected
 from ..scale import operator_unit, zero_within
 from ..tables import heading
 from .eigenpairs import part_of
@@ -42,7 +42,6 @@ _GENERIC = Fraction(883, 997)  # that root's value in the system, whose sectors 
 _SPOILT = 1e-3  # relative error
 _WORN = 1e-6  # after such a relative error, a coefficient within its error of 0 may have been lost
 _BATCH = 4  # vectors, that cost little more than one
-_PROJECTING = 4  # the cost of a step with a projection, in products
 _EMPTY_QUANTA = 12  # the search for a sector's first state ends so far above its lowest level
 
 
@@ -288,12 +287,12 @@ def _held_vectors(terms: Mapping[int, Operator], steps: int) -> int:
 
 
 def _plan(system: System, reach: _Reach, terms: Mapping[int, Operator], steps: int) -> Plan:
-    """All V_j together are about one product with H. A projection on physical states may take several more."""
+    """All V_j together are about one product with H."""
     work = {}
     for sector in system.sectors:
         states = reach.states.get(sector.key)
         if states:
-            products = (steps // 2 + 1) * max(states, _BATCH) * (1 if sector.size == sector.dimension else _PROJECTING)
+            products = projected(sector, (steps // 2 + 1) * max(states, _BATCH))
             overlaps = ENTRY_SECONDS * (steps * states) ** 2 * sector.size
             work[sector] = Work(products, states * _held_vectors(terms, steps), overlaps)
     return Plan(system, work)

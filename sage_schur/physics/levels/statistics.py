@@ -166,13 +166,11 @@ def _levels(system: System, scale: EnergyScale, sector: Sector) -> Array:
 
     pairs = all_eigenpairs(sector, H, scale.unit)
     heights = pairs.energies
-    shifts = np.full(len(heights), np.inf)
-    for first, last in spans(0, len(heights), _CHUNK):
-        shifts[first:last] = cutoff_errors(system, scale, sector, heights[first:last], pairs.vectors[:, first:last])
-        if shifts[first:last].min() > np.ptp(heights[first:last]) / _NEIGHBOURS > 0:  # the rest is spoilt too
-            break
     # From the first state that lies on the top levels, those above the cutoff would come in between.
-    shifts[TopLevels.of_motion(system).weights(sector, pairs.vectors) > _MOST_WEIGHT] = np.inf
+    is_on_top = TopLevels.of_motion(system).weights(sector, pairs.vectors) > _MOST_WEIGHT
+    shifts = np.full(len(heights), np.inf)
+    for first, last in spans(0, int(np.append(is_on_top, True).argmax()), _CHUNK):
+        shifts[first:last] = cutoff_errors(system, scale, sector, heights[first:last], pairs.vectors[:, first:last])
     return np.array([heights, shifts])
 
 
