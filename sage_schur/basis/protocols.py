@@ -89,6 +89,7 @@ class NamedPart(NamedTuple):
     family: int  # parts of one family have equal spectra
     key: str  # tells it from the others of its basis, the same on every machine and in every release
     charges: Mapping[str, Fraction]  # the value of each charge that the selection names
+    is_odd: bool  # whether its states have an odd number of fermions
     flavour: str | None = None  # its irrep of the flavour group, if the basis has one
 
 

@@ -20,6 +20,7 @@ class Description(NamedTuple):
     name: str
     family: int
     charges: dict[str, Fraction]
+    is_odd: bool
 
 
 def described(lowest: Array, lattice: ShiftLattice, symmetries: Symmetries, request: Request) -> list[Description]:
@@ -33,7 +34,8 @@ def described(lowest: Array, lattice: ShiftLattice, symmetries: Symmetries, requ
         names = distinct_names([None if spin is None else f"spin {spin.J}"] * len(lowest), charges, degrees)
     else:
         names = _names(degrees, lattice, request)
-    return list(map(Description, names, families.tolist(), charges))
+    is_odd = lowest @ np.array(request.matrices.fermionic) % 2 == 1
+    return list(map(Description, names, families.tolist(), charges, is_odd.tolist()))
 
 
 def distinct_names(

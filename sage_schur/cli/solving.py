@@ -64,12 +64,20 @@ def spectrum(arguments: Namespace) -> Report:
     return report
 
 
-@command("the zero levels of H >= 0 in each sector, and the gap above them", *MODEL, *LONG_RUN, DRY_RUN, OUT, PLOT)
+@command(
+    "the zero levels of H >= 0 in each sector, the gap above them, and their index",
+    *MODEL,
+    flags.switch("--gravitons", "of bmn-one-loop: count the products of gravitons; the rest may be black holes"),
+    *LONG_RUN,
+    DRY_RUN,
+    OUT,
+    PLOT,
+)
 def bps(arguments: Namespace) -> Report:
     result = api.bps(expression(arguments), **keywords(arguments))
     if arguments.dry_run:
         return _forecast(arguments, result)
-    return report_of(result, "sectors total separated converged")
+    return report_of(result, "sectors total index index_of_states separated converged")
 
 
 @command(

@@ -142,9 +142,10 @@ class LabelBasis(Subspace, Basis):
 
         lowest = self.cells[[numbers[0] for numbers, _ in groups]]
         parts = []
-        for (numbers, counted), (name, family, charges) in zip(groups, described(lowest, lattice, symmetries, request)):
+        descriptions = described(lowest, lattice, symmetries, request)
+        for (numbers, counted), (name, family, charges, is_odd) in zip(groups, descriptions):
             part = LabelPart(self, numbers, self._runs_of(numbers, counted))
-            parts.append(NamedPart(part, name, family, f"cell {numbers[0]}", charges))
+            parts.append(NamedPart(part, name, family, f"cell {numbers[0]}", charges, is_odd))
         return parts
 
     def _occupied_classes(self, lattice: ShiftLattice) -> list[tuple[Array, Array]]:

@@ -10,22 +10,23 @@ factors changes these by Q of something.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
-from itertools import combinations, combinations_with_replacement, product
-from math import prod
+from functools import cache, reduce
+from itertools import combinations, combinations_with_replacement, permutations, product
+from math import factorial, prod
+from operator import mul
 
 import numpy as np
 
 from ..errors import ParameterError, TooLargeError
 from ..language.parser import parse
 from ..operators.algebra import Operator, total
-from ..operators.matrices import Ad, Matrix, Psid, tr
+from ..operators.matrices import A, Ad, Matrix, Psi, Psid, tr
 from ..support.numbers import integer, integers
 
 MAX_CHARGE = 18  # R1 + R2 + R3; the number of products grows faster than any power of it
 _FIELD_STRENGTH = 3  # the letters are φ_m = m, f = 3 and ψ†_m = 4 + m, with m from 0
 
-Charges = tuple[int, ...]  # R1, R2, R3 and the length
+Charges = tuple[int, ...]  # R1, R2 and R3, and in a list of products also the length
 Words = dict[tuple[int, ...], int]
 
 
@@ -125,3 +126,70 @@ def _products(wanted: Charges, longest: int) -> Iterator[Operator]:
                     yield from (factor * others for others in choices(left, index + 1))
 
     return filter(None, choices(wanted, len(factors)))  # the square of an odd factor is zero
+
+
+def graviton_ladders(group: str, N: int, whole_multiplets: bool) -> list[tuple[Charges, Operator]]:
+    """Operators of at most four letters that make all products of gravitons from the vacuum, up to Q of something.
+
+    Each comes with what it adds to R1, R2 and R3. On singlets they commute or anticommute with Q. They are
+
+    - the shortest gravitons tr(φ_m φ_n), and for U(N) tr φ_m;
+    - the three derivatives by θ, which give the other coefficients of a trace;
+    - flows φ_m → φ_m + v_m(φ), which make a trace of φ's longer.
+
+    The last two act on a product factor by factor. With `whole_multiplets` they fill irreps of the flavour SU(3).
+
+    >>> [len(graviton_ladders("SU", N, whole_multiplets=True)) for N in (2, 3)]
+    [9, 24]
+    """
+    lengths = (1, 2) if group == "U" else (2,)
+    ladders = [(powers, tr(_symmetrised(_scalars(powers)))) for length in lengths for powers in _powers(length)]
+    for m in range(3):
+        n, p = (m + 1) % 3, (m + 2) % 3
+        derivative = tr(Psid(n + 1) * A(p + 1) - Psid(p + 1) * A(n + 1) - parse("sqrt(2)") * Ad(4) * Psi(m + 1))
+        ladders.append((_plus((0, 0, 0), m, 1), derivative))
+    step = 1 if group in ("U", "SU") else 2  # the others have no traces of odd powers
+    if 2 + step <= N:  # traces of over N letters are products of shorter ones
+        ladders += [(added, _flow(added, weights)) for added, weights in _vector_fields(step, whole_multiplets)]
+    return ladders
+
+
+def _powers(degree: int) -> list[Charges]:
+    return [tuple(map(flavours.count, range(3))) for flavours in combinations_with_replacement(range(3), degree)]
+
+
+def _plus(powers: Charges, m: int, change: int) -> Charges:
+    return tuple(power + change if n == m else power for n, power in enumerate(powers))
+
+
+def _scalars(powers: Charges) -> list[Matrix]:
+    return [Ad(m + 1) for m, power in enumerate(powers) for _ in range(power)]
+
+
+def _symmetrised(letters: Sequence[Matrix]) -> Matrix:
+    """The mean of the products in all orders."""
+    first, *others = (reduce(mul, order) for order in permutations(letters))
+    return sum(others, first) / factorial(len(letters))
+
+
+def _vector_fields(degree: int, may_lower: bool) -> Iterator[tuple[Charges, dict[int, int]]]:
+    """(w, c) for a basis of the v_m = c_m φ_m φ^w that have no divergence, Σ c_m (w_m + 1) = 0, and Σ w = `degree`."""
+    for w in _powers(degree):
+        for m, n in (0, 1), (1, 2):
+            yield w, {m: w[n] + 1, n: -(w[m] + 1)}
+    if may_lower:
+        for powers, m in product(_powers(degree + 1), range(3)):
+            if not powers[m]:
+                yield _plus(powers, m, -1), {m: 1}
+
+
+def _flow(w: Charges, weights: dict[int, int]) -> Operator:
+    """δφ_m = v_m and δψ†_n = −Σ_m ψ†_m ∂v_m/∂φ_n, each symmetrised. It commutes with Q if v has no divergence."""
+    terms = []
+    for m, c in weights.items():
+        powers = _plus(w, m, 1)
+        terms.append(c * tr(_symmetrised(_scalars(powers)) * A(m + 1)))
+        for n in np.flatnonzero(powers).tolist():
+            letters = [Psid(m + 1), *_scalars(_plus(powers, n, -1))]
+            terms.append(-c * powers[n] * tr(_symmetrised(letters) * Psi(n + 1)))
+    return total(terms) / max(map(abs, weights.values()))

@@ -199,8 +199,8 @@ class MultipletBasis(MultipletPart, Basis):
         descriptions = described(cells[[numbers[0] for numbers in classes]], lattice, symmetries, self.request)
         flavour = self._flavour_text(tower.member)
         return [
-            NamedPart(MultipletPart(self, numbers), name, family, f"cell {numbers[0]}", charges, flavour)
-            for numbers, (name, family, charges) in zip(classes, descriptions)
+            NamedPart(MultipletPart(self, numbers), name, family, f"cell {numbers[0]}", charges, is_odd, flavour)
+            for numbers, (name, family, charges, is_odd) in zip(classes, descriptions)
         ]
 
     def _multiplet_sectors(self, hamiltonian: Operator) -> list[NamedPart]:
@@ -227,10 +227,13 @@ class MultipletBasis(MultipletPart, Basis):
 
         _, members, lowest, values = zip(*found)
         names = distinct_names(list(map(self._phrase, members)), values, lowest)
-        return [
-            NamedPart(MultipletPart(self, numbers), name, j, f"cell {numbers[0]}", charges, self._flavour_text(member))
-            for j, (name, (numbers, member, _, charges)) in enumerate(zip(names, found))
-        ]
+        fermionic = np.array([family.fermionic for family in self.group.families])
+        parts = []
+        for j, (name, (numbers, member, cell, charges)) in enumerate(zip(names, found)):
+            part = MultipletPart(self, numbers)
+            is_odd = bool(cell @ fermionic % 2)
+            parts.append(NamedPart(part, name, j, f"cell {numbers[0]}", charges, is_odd, self._flavour_text(member)))
+        return parts
 
     def _phrase(self, member: Member) -> str:
         selection = self.request.selection

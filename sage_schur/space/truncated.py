@@ -165,6 +165,7 @@ class Sector:
         self.family = named.family
         self.key = named.key
         self.charges = named.charges
+        self.is_odd = named.is_odd
         self.flavour = named.flavour
 
     def action(self, operator: TruncatedOperator | None = None) -> Action:

@@ -13,7 +13,7 @@ from running import answer, assert_close, command
 import sage_schur as ss
 from sage_schur.cluster import checkpoint, run, split
 from sage_schur.physics.dynamics import evolution
-from sage_schur.physics.levels import bps, eigenpairs
+from sage_schur.physics.levels import eigenpairs, zero_levels
 from sage_schur.support.archive import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
@@ -50,7 +50,7 @@ def picked(line, flags=""):
 @pytest.fixture(autouse=True)
 def _iterate(monkeypatch):
     monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 100)
-    monkeypatch.setattr(bps, "DENSE_DIMENSION", 0)
+    monkeypatch.setattr(zero_levels, "DENSE_DIMENSION", 0)
     monkeypatch.setattr(evolution, "DENSE_SIZE", 100)
     monkeypatch.setattr(eigenpairs, "DENSE_SIZE", 100)
 
