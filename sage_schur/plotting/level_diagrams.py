@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..free_fermions.energies import FermionSpectrum
-from ..physics.levels.bps import BPSCounts
+from ..physics.levels.bps import BPSCounts, non_gravitons
 from ..physics.levels.spectrum import Spectrum
 from ..support.numbers import Array
 from .style import COLOURS, FELT, degenerate_groups, footnotes, is_felt, panels, resolution
@@ -135,8 +135,9 @@ def _name_columns(figure: Figure, axes: Axes, labels: Sequence[str], inches: flo
 
 
 def bps(result: BPSCounts) -> Drawn:
-    """The number of zero levels in each sector, and the gap above them."""
+    """The number of zero levels in each sector, with those that are no gravitons on top, and the gap above them."""
     names = [name for name in result.sectors[0]["charges"] if len({s["charges"][name] for s in result.sectors}) > 1]
+    has_flavours = len({sector.get("flavour") for sector in result.sectors}) > 1
     every = sorted(result.sectors, key=lambda sector: [sector["charges"][name] for name in names])
     sectors = every if len(every) <= _MOST_SECTORS else ([s for s in every if s["bps"]] or every)[:_MOST_SECTORS]
     figure, (counts, gaps) = panels(2, columns=1, sharex=True)
@@ -145,19 +146,30 @@ def bps(result: BPSCounts) -> Drawn:
     colours = [COLOURS[0] if sure else "0.7" for sure in is_sure]
     bars = counts.bar(x, [sector["bps"] for sector in sectors], 0.6, color=colours)
     counts.bar_label(bars, [f"{s['bps']}{'' if s['separated'] else '?'}" for s in sectors], fontsize=9, padding=1)
+    others = np.array([non_gravitons(sector) for sector in sectors])
+    if others.any():
+        marked = np.flatnonzero(others)
+        below = [sectors[j]["gravitons"] for j in marked]
+        counts.bar(marked, others[marked], 0.6, below, color="black")
+        footnotes(figure, {"not gravitons": Line2D([], [], color="black", linewidth=6)})
     counts.set(ylabel="zero levels", ylim=(0, 1.2 * max(1, *(sector["bps"] for sector in sectors))))
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     counts.tick_params(axis="x", length=0)
     gaps.plot(x, np.array([sector["gap"] for sector in sectors], float), "o", color=COLOURS[1], markersize=4.5)
     gaps.set(
         ylabel="gap",
-        xlabel=", ".join(map(formula, names)),
+        xlabel=", ".join([*map(formula, names), *(["[flavour]"] if has_flavours else [])]),
         xlim=(-0.7, len(x) - 0.3),
         ylim=(0, 1.1 * gaps.get_ylim()[1]),
     )
-    _name_columns(figure, gaps, [_values_label([s["charges"][name] for name in names]) for s in sectors], 0.2)
+    labels = [_values_label([sector["charges"][name] for name in names]) for sector in sectors]
+    if has_flavours:
+        labels = [f"{label} [{sector['flavour']}]".strip() for label, sector in zip(labels, sectors)]
+    _name_columns(figure, gaps, labels, 0.2)
     figure.align_ylabels()
     remarks = [] if all(is_sure) else ["?: zero and other levels are not clearly apart."]
+    if any(sector.get("gravitons", 0) is None for sector in sectors):
+        remarks.append("Some counts of gravitons are unknown.")
     if len(sectors) < len(every):
         remarks.append(f"{len(sectors)} of the {len(every)} sectors.")
     return figure, [*describe(result.method), remarks]

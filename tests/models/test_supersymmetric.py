@@ -86,11 +86,30 @@ def test_each_supercharge_of_super_bmn_squares_to_the_hamiltonian(k):
     assert abs(expected).max() > 1
 
 
-@pytest.mark.slow
-def test_the_supercharges_of_super_bmn_anticommute_and_lower_the_energy():
+def test_the_charges_of_the_eight_supercharges():
+    """Each has other charges, so one identity for their sum holds for each."""
     apply = on_one_vector(3)
-    for first, second in [(1, 4), (3, 6), (5, 8), (2, 7)]:
-        assert abs(apply(f"{{Q{first},Q{second}}}")).max() < 1e-10
+    every = " + ".join(f"Q{k}" for k in range(1, 9))
+    signs = {k: ("+" if k % 2 else "-") + R_CHARGES[k - 1 + k % 2] for k in range(1, 9)}
+    for place, J in enumerate(["J12", "J45", "J67", "J89"]):
+        expected = apply(" ".join(f"{own[place]} Q{k}/2" for k, own in signs.items()))
+        assert_close(apply(f"[{J}, {every}]"), expected)
+        assert abs(expected).max() > 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(1, 9))
+def test_the_supercharges_of_super_bmn_anticommute(first):
+    """So do Q and Q† that differ in both their spin and their doublet, since no rotation joins those."""
+    apply = on_one_vector(3)
+    others = [f"Q{k}" for k in range(first, 9)]
+    others += [f"Q{k}†" for k in range(first + 2, 9) if (k - first) % 2]
+    assert abs(apply(f"{{Q{first}, {' + '.join(others)}}}")).max() < 1e-10
+
+
+@pytest.mark.slow
+def test_a_supercharge_of_super_bmn_lowers_the_energy():
+    apply = on_one_vector(3)
     assert_close(apply("[H,Q6]"), apply("-mu*Q6/12"))
 
 

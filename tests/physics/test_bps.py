@@ -1,11 +1,14 @@
 """Counts of zero levels, against kernels that can be counted by hand."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from running import answer, assert_close, command
 
 import sage_schur as ss
+from sage_schur.physics.levels import zero_levels
 
 
 def partitions(n, parts):
@@ -87,3 +90,110 @@ def test_the_counts_add_up_to_the_index():
         *R, length = sector["charges"].values()
         index[sum(R)] += (-1) ** (sum(R) - length) * sector["bps"]
     assert index == [1, 0, 6, -8, 18, -30]
+
+
+def column(found, key):
+    return [sector[key] for sector in found["sectors"]]
+
+
+def test_the_published_multiplets_of_su3(path):
+    """The highest charges 8, 2, 2, from the repository davidsd/fortuity-ai."""
+    found = answer("bps bmn-one-loop -N 3 --group SU --charge R1+R2+R3=12 --flavour 6,0 --charge length")
+    assert column(found, "dimension") == [47, 144, 159, 82, 19]
+    assert column(found, "bps") == [6, 12, 5, 0, 0]
+    assert column(found, "flavour") == ["6,0"] * 5
+    assert (found["total"], found["index"], found["index_of_states"]) == (23, -1, -1)
+
+
+def test_all_flavours_make_up_the_states():
+    """Each multiplet counts once, so the index of the states is that of the multiplets times their dimensions."""
+    found = answer("bps bmn-one-loop -N 2 --group SU --charge R1+R2+R3=6 --flavour all --charge length")
+    index = 0
+    for sector in found["sectors"]:
+        p, q = map(int, sector["flavour"].split(","))
+        index += (-1) ** sector["charges"]["length"] * sector["bps"] * (p + 1) * (q + 1) * (p + q + 2) // 2
+    assert index == 56
+    assert found["index"] == found["index_of_states"]
+
+
+@pytest.mark.parametrize("engine", ["lattice", "multiplets"])
+@pytest.mark.parametrize(("level", "index"), [(3, -8), (4, 18)])
+def test_the_index_needs_no_charge_that_shows_the_fermions(engine, level, index):
+    found = ss.bps("bmn-one-loop", N=2, group="SU", charge=f"R1+R2+R3={level}", engine=engine)
+    assert found.index == found.index_of_states == index
+
+
+FREE = "fermions psi; Q = tr(Ad*psi); H = {Q,Q†}"
+
+
+@pytest.mark.filterwarnings("ignore::sage_schur.errors.TruncationWarning")
+@pytest.mark.parametrize(
+    ("hamiltonian", "options", "index", "of_states"),
+    [
+        (FREE, {"cutoff": 3}, 1, 1),
+        (FREE, {"cutoff": 3, "weights": (1, 2)}, 1, None),  # the cutoff parts some partners
+        (FREE, {"cutoff": 3, "charge": "tr(psi†*psi)=0"}, 1, None),
+        (FREE.replace("{Q,Q†}", "tr(Ad*A)"), {"cutoff": 1}, 0, None),
+        (FREE.replace("{Q,Q†}", "{Q,Q†} + 1"), {"cutoff": 3}, 0, None),
+        ("fermions psi; tr(Ad*A) + tr(psi†*psi)", {"cutoff": 3}, 1, None),
+        ("bmn-one-loop", {"charge": ["R1=1", "R2=1", "R3=1", "length=2"], "group": "SU"}, -2, None),
+        ("bmn-one-loop", {"cutoff": 2, "irrep": "adjoint", "group": "SU"}, 3, 3),
+    ],
+)
+def test_the_index_is_checked_only_where_a_supercharge_pairs_the_levels(hamiltonian, options, index, of_states):
+    found = ss.bps(hamiltonian, N=2, **options)
+    assert (found.index, found.index_of_states, found.converged) == (index, of_states, True)
+
+
+def test_a_wrong_count_fails_the_check_of_the_index(monkeypatch):
+    monkeypatch.setattr(zero_levels, "dense_eigenvalues", lambda matrix: np.linalg.eigvalsh(matrix) + 1)
+    status, _, err = command("bps bmn-one-loop -N 2 --group SU --charge R1=1 --charge R2=1 --charge R3=1")
+    assert status == 1 and "do not all pair up" in err
+
+
+@pytest.fixture
+def miss(monkeypatch, iterate):
+    """Call it to make so many runs of the eigensolver overlook a zero level, and claim to have converged."""
+    solve = zero_levels.sector_eigenpairs
+    missed = []
+
+    def overlooking(times):
+        def faulty(*arguments, **keywords):
+            pairs = solve(*arguments, **keywords)
+            if len(missed) == times or pairs.energies[-1] < 1e-6:
+                return pairs
+            missed.append(True)
+            rest = {name: getattr(pairs, name)[..., 1:] for name in ("energies", "vectors", "residuals")}
+            return replace(pairs, **rest)
+
+        iterate()
+        monkeypatch.setattr(zero_levels, "sector_eigenpairs", faulty)
+        return missed
+
+    return overlooking
+
+
+DEGENERATE = 'bps "tr(Ad^3)*tr(A^3)" -N 3 --degrees 60 --json'
+
+
+def test_a_zero_level_that_the_search_overlooks_is_found(miss):
+    missed = miss(1)
+    found = json.loads(command(DEGENERATE)[1])
+    assert missed and found["converged"]
+    assert found["total"] == partitions(60, [1, 2, 3]) - partitions(57, [1, 2, 3])
+
+
+def test_a_search_that_keeps_overlooking_one_says_unknown(miss, monkeypatch):
+    monkeypatch.setattr("sage_schur.physics.levels.eigenpairs.basis_size", lambda k: 0)  # or it ends with all levels
+    miss(99)
+    status, out, err = command(DEGENERATE)
+    assert status == 1 and "unknown" in err and not json.loads(out)["separated"]
+
+
+def test_a_search_that_meets_many_zero_levels_gives_way_to_dense_algebra(monkeypatch):
+    monkeypatch.setattr(zero_levels, "_STATES_PER_VECTOR", 20)
+    blocks = []
+    solve = zero_levels.sector_eigenpairs
+    monkeypatch.setattr(zero_levels, "sector_eigenpairs", lambda *a, **k: blocks.append(a[2]) or solve(*a, **k))
+    assert json.loads(command(DEGENERATE)[1])["total"] == partitions(60, [1, 2, 3]) - partitions(57, [1, 2, 3])
+    assert blocks == [8, 16]

@@ -161,6 +161,16 @@ def test_zero_levels():
     assert gaps.lines[0].get_ydata()[1] == 0.5 and texts(gaps.get_xticklabels()) == ["${4}$", "${5}$"]
 
 
+def test_zero_levels_by_flavour_with_those_that_are_no_gravitons():
+    sectors = [
+        {"charges": {}, "flavour": flavour, "dimension": 9, "bps": 5, "gravitons": n, "gap": 1.0, "separated": True}
+        for flavour, n in [("0,0", 3), ("1,1", 5)]
+    ]
+    counts, gaps = ss.plot(BPSCounts(sectors, True, samples()["spectrum"].method)).axes
+    assert [(bar.get_y(), bar.get_height()) for bar in counts.patches] == [(0, 5), (0, 5), (3, 2)]
+    assert texts(gaps.get_xticklabels()) == ["[0,0]", "[1,1]"]
+
+
 @pytest.mark.parametrize("name", ["spectrum", "convergence", "extrapolation", "correlator", "fermions", "sweep"])
 def test_results_of_the_first_format_are_drawn(name):
     (axes,) = ss.plot(ss.load(Path(__file__).parents[1] / f"data/format1/{name}.npz")).axes

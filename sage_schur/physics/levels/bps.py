@@ -65,8 +65,8 @@ class BPSCounts(Tabulated):
         if self.index is not None and self.method.get("fermions"):
             check = "" if self.index_of_states is None else f"; the count of all states gives {self.index_of_states}"
             notes.append(f"total {self.total}, index {self.index}{check}")
-        for row in filter(_candidates, self.sectors):
-            notes.append(f"not gravitons: {_candidates(row)} at {_row_name(row) or 'any charges'}")
+        for row in filter(non_gravitons, self.sectors):
+            notes.append(f"not gravitons: {non_gravitons(row)} at {_row_name(row) or 'any charges'}")
         return notes
 
     def table(self) -> Columns:
@@ -90,7 +90,7 @@ class BPSCounts(Tabulated):
         return "\n".join([f"Zero levels: {self.caption()}", *rows, *self.notes])
 
 
-def _candidates(row: dict[str, Any]) -> int:
+def non_gravitons(row: dict[str, Any]) -> int:
     """The BPS states that are known to be no products of gravitons."""
     return 0 if row.get("gravitons") is None else row["bps"] - row["gravitons"]
 
@@ -226,7 +226,7 @@ def _warn(result: BPSCounts, system: System) -> None:
     elif any(map(_doubt, result.sectors)):
         message = "the overlaps with the gravitons are not clearly apart from 0, so some of their counts are unknown"
         warnings.warn(ConvergenceWarning(message), stacklevel=3)
-    if any(map(_candidates, result.sectors)):
+    if any(map(non_gravitons, result.sectors)):
         warn_of_pfaffians(system)
     if _is_cut_short(system):
         effect = "lifts the levels" if system.rises else "leaves out states"
