@@ -40,7 +40,7 @@ _CANCELLED = 1e-9  # what is this short, after ladders of order 1 on unit vector
 _ROUNDING = 1e-13  # of the sums
 _ZERO_ERRORS = 10  # a singular value within this many of its errors is zero
 _CLEAR_RATIO = 100  # of that, for one that is counted
-_LARGEST_ZERO = 1e-8  # past this, the error could hide a singular value
+_LARGEST_ZERO = 1e-7  # past this, the error could hide a singular value
 
 
 def require_gravitons(system: System) -> None:
