@@ -34,7 +34,7 @@ def form_factors(tau: Array) -> dict[str, Array]:
 
 
 def _references(axes: Axes, x: Array, curves: dict[str, Array]) -> dict[str, object]:
-    handles = {}
+    handles: dict[str, object] = {}
     for name, values in curves.items():
         colour, dashes = _LINES[name]
         (handles[f"{name}, $r={GAP_RATIOS[name]:.3f}$"],) = axes.plot(x, values, dashes, color=colour)

@@ -111,6 +111,7 @@ def _effective_hamiltonian(
             sums[power + a] += share * (block + block.conj().T)
             errors[power + a] += 2 * share * lengths[a] * image_error
 
+    whole: dict[int, Map] = {0: partial(np.multiply, heights), **terms}  # H − e
     last = order // 2
     sources: dict[int, Array] = {}  # Σ V_j ψ_(m−j), as far as it is known
     shifts: list[Array] = []  # h_1, h_2, …
@@ -124,7 +125,7 @@ def _effective_hamiltonian(
         states.append(state)
         lengths.append(length(state))
         add(metric, metric_errors, m, state, PRODUCT_ROUNDING * lengths[m])
-        for j, term in {0: partial(np.multiply, heights), **terms}.items():
+        for j, term in whole.items():
             if m + j <= order:
                 image = term(state)
                 add(energy, energy_errors, m + j, image, PRODUCT_ROUNDING * length(image) + noise[j] * lengths[m])

@@ -78,6 +78,7 @@ class Counting:
         return self.action @ vectors
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sage_schur.TruncationWarning")
 @pytest.mark.parametrize(
     ("solver", "arguments"),

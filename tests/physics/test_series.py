@@ -60,7 +60,6 @@ def test_supersymmetry_holds_the_vacuum_at_zero(model, options):
     assert found.powers == [0, 1, 2] and not found.coefficients.any() and found.errors.max() < 1e-9
 
 
-@pytest.mark.slow
 def test_the_konishi_level():
     found = answer(f"{KONISHI} 3")
     assert found["cutoff"] == 11 and found["powers"] == [0, 1, 2, 3]

@@ -82,7 +82,9 @@ class Series(Tabulated):
     def table(self) -> Columns:
         """A row for each coefficient, with only the digits that are known."""
         levels = np.repeat(np.arange(len(self.sectors)), len(self.powers))
-        labels = {"sector": self.sectors, **self.charges, **({"flavour": self.flavours} if self.flavours else {})}
+        labels: dict[str, Any] = {"sector": self.sectors, **self.charges}
+        if self.flavours:
+            labels["flavour"] = self.flavours
         return {
             "level": levels,
             "power": self.powers * len(self.sectors),
