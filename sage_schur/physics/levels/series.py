@@ -90,7 +90,8 @@ class Series(Tabulated):
             "power": self.powers * len(self.sectors),
             "coefficient": list(map(_known_digits, self.coefficients.flat, self.errors.flat)),
             "error": self.errors.ravel(),
-        } | {name: [values[level] for level in levels] for name, values in labels.items()}
+            **{name: [values[level] for level in levels] for name, values in labels.items()},
+        }
 
     def caption(self) -> str:
         return f"{heading(self.method)}, {self.dimension:,} states; powers of {self.coupling}"
