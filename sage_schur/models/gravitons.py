@@ -14,6 +14,7 @@ from functools import cache, reduce
 from itertools import combinations, combinations_with_replacement, permutations, product
 from math import factorial, prod
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -128,10 +129,18 @@ def _products(wanted: Charges, longest: int) -> Iterator[Operator]:
     return filter(None, choices(wanted, len(factors)))  # the square of an odd factor is zero
 
 
-def graviton_ladders(group: str, N: int, whole_multiplets: bool) -> list[tuple[Charges, Operator]]:
+class Ladder(NamedTuple):
+    """An `operator`, and what it adds to the `charges` R1, R2 and R3 and to the `length`."""
+
+    operator: Operator
+    charges: Charges
+    length: int
+
+
+def graviton_ladders(group: str, N: int, whole_multiplets: bool) -> list[Ladder]:
     """Operators of at most four letters that make all products of gravitons from the vacuum, up to Q of something.
 
-    Each comes with what it adds to R1, R2 and R3. On singlets they commute or anticommute with Q. They are
+    On singlets they commute or anticommute with Q. They are
 
     - the shortest gravitons tr(φ_m φ_n), and for U(N) tr φ_m;
     - the three derivatives by θ, which give the other coefficients of a trace;
@@ -143,14 +152,14 @@ def graviton_ladders(group: str, N: int, whole_multiplets: bool) -> list[tuple[C
     [9, 24]
     """
     lengths = (1, 2) if group == "U" else (2,)
-    ladders = [(powers, tr(_symmetrised(_scalars(powers)))) for length in lengths for powers in _powers(length)]
+    ladders = [Ladder(tr(_symmetrised(_scalars(powers))), powers, n) for n in lengths for powers in _powers(n)]
     for m in range(3):
         n, p = (m + 1) % 3, (m + 2) % 3
         derivative = tr(Psid(n + 1) * A(p + 1) - Psid(p + 1) * A(n + 1) - parse("sqrt(2)") * Ad(4) * Psi(m + 1))
-        ladders.append((_plus((0, 0, 0), m, 1), derivative))
+        ladders.append(Ladder(derivative, _plus((0, 0, 0), m, 1), 0))
     step = 1 if group in ("U", "SU") else 2  # the others have no traces of odd powers
     if 2 + step <= N:  # traces of over N letters are products of shorter ones
-        ladders += [(added, _flow(added, weights)) for added, weights in _vector_fields(step, whole_multiplets)]
+        ladders += [Ladder(_flow(w, weights), w, step) for w, weights in _vector_fields(step, whole_multiplets)]
     return ladders
 
 

@@ -8,7 +8,7 @@ import pytest
 from running import answer, assert_close, command
 
 import sage_schur as ss
-from sage_schur.physics.levels import zero_levels
+from sage_schur.physics.levels import stand_ins, zero_levels
 
 
 def partitions(n, parts):
@@ -197,3 +197,33 @@ def test_a_search_that_meets_many_zero_levels_gives_way_to_dense_algebra(monkeyp
     monkeypatch.setattr(zero_levels, "sector_eigenpairs", lambda *a, **k: blocks.append(a[2]) or solve(*a, **k))
     assert json.loads(command(DEGENERATE)[1])["total"] == partitions(60, [1, 2, 3]) - partitions(57, [1, 2, 3])
     assert blocks == [8, 16]
+
+
+@pytest.mark.parametrize(
+    "sector",
+    [
+        "-N 3 --group SU --charge R1+R2+R3=6 --flavour 1,1 --gravitons",
+        pytest.param("-N 2 --charge R1+R2+R3=5 --flavour all --c-parity odd", marks=pytest.mark.slow),
+        "-N 2 --group SU --charge R1+R2+R3=6 --flavour 0,0",  # with a gap above the stand-in's other levels
+    ],
+)
+def test_a_subgroup_stands_in_for_heavy_sectors(sector, monkeypatch):
+    line = f"bps bmn-one-loop {sector} --charge length"
+    expected = answer(line)
+    offered = []
+    monkeypatch.setattr(stand_ins, "HEAVY_BYTES", 0)
+    monkeypatch.setattr(stand_ins, "_require_room", offered.append)
+    monkeypatch.setattr(stand_ins, "_bytes", lambda system: len(system.space.selection.flavour.group.raising[0]))
+    found = answer(line)
+    assert [system.space.selection.flavour.group.factors for system in offered] == [("A1",)] * len(found["sectors"])
+    for key in expected["sectors"][0].keys() - {"charges", "flavour"}:
+        assert column(found, key) == pytest.approx(column(expected, key))
+
+
+def test_sectors_that_fit_only_one_at_a_time():
+    line = "bps bmn-one-loop -N 3 --group SU --charge R1+R2+R3=17 --flavour 3,1 --dry-run"
+    found = answer(f"{line} --charge length --max-memory 20GB")
+    assert found["dimension"] == 143_859 and found["bytes"] < 20e9
+    for flags in "--max-memory 20GB", "--charge length --max-memory 5GB":
+        status, _, err = command(f"{line} {flags}")
+        assert status == 2 and "--max-memory" in err

@@ -36,7 +36,7 @@ def test_the_ladders_commute_with_the_supercharge(group, N):
     system = ss.System("bmn-one-loop", N=N, group=group, cutoff=5 if group in ("U", "SU") else 6)
     random = np.random.default_rng(0)
     ladders = graviton_ladders(group, N, whole_multiplets=True)
-    even, odd = grading(total(int(random.integers(1, 100)) * operator for _, operator in ladders))
+    even, odd = grading(total(int(random.integers(1, 100)) * ladder.operator for ladder in ladders))
     vector = system.space.projector() @ random.standard_normal(system.space.size)
     Q = system.truncate("Q").linear_operator(physical=False)
     for part, sign in (even, -1), (odd, 1):

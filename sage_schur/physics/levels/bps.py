@@ -11,17 +11,17 @@ from ...cluster.run import in_basis_of, solving
 from ...errors import ConvergenceWarning, TooLargeError, TruncationWarning
 from ...space.engines import vectors_unseen
 from ...space.options import ModelOptions, explains_options, given_options
-from ...space.system import Hamiltonian, System, prepare
+from ...space.system import Hamiltonian, System
 from ...space.truncated import Sector
 from ...support.display import Columns, Tabulated
 from ...support.files import PathLike
 from ...support.numbers import Integer
 from ..blind_spots import warn_of_blind_spots
-from ..forecast import forecast
 from ..tables import heading
 from .graviton_counts import graviton_counts, require_gravitons, warn_of_pfaffians
+from .stand_ins import prepare_by_sector
 from .witten_index import paired_sectors, signed_sum
-from .zero_levels import ZeroLevels, charges_text, planned_search, zero_levels
+from .zero_levels import ZeroLevels, charges_text, zero_levels, zero_levels_forecast
 
 
 @dataclass(eq=False)
@@ -158,10 +158,8 @@ def _check_index(result: BPSCounts, system: System, zeros: dict[Sector, int]) ->
 
 
 def _forecast(system: System, gravitons: bool) -> Any:
-    plan, notes = planned_search(system)
-    if gravitons:
-        notes.append("the count of gravitons is left out, and can take several times as long as the rest")
-    return forecast([plan], *notes)
+    notes = ["the count of gravitons is left out, and can take several times as long as the rest"] if gravitons else []
+    return zero_levels_forecast(system, *notes)
 
 
 @explains_options
@@ -187,7 +185,7 @@ def bps(
     """
     options = in_basis_of(checkpoint, hamiltonian, given_options(**options))
     with vectors_unseen():
-        system = prepare(hamiltonian, options)
+        system = prepare_by_sector(hamiltonian, options)
     if gravitons:
         require_gravitons(system)
     if dry_run:
@@ -224,7 +222,7 @@ def _warn(result: BPSCounts, system: System) -> None:
         )
         warnings.warn(ConvergenceWarning(message), stacklevel=3)
     elif any(map(_doubt, result.sectors)):
-        message = "the overlaps with the gravitons are not clearly apart from 0, so some of their counts are unknown"
+        message = "some counts of gravitons are unknown: the overlaps are not clearly apart from 0, or do not fit"
         warnings.warn(ConvergenceWarning(message), stacklevel=3)
     if any(map(non_gravitons, result.sectors)):
         warn_of_pfaffians(system)

@@ -25,7 +25,7 @@ from ...basis.selection import Selection
 from ...errors import SchurWarning, UnsupportedError
 from ...flavour import Flavour
 from ...flavour.group import coroot
-from ...models.gravitons import Charges, graviton_ladders
+from ...models.gravitons import Charges, Ladder, graviton_ladders
 from ...space.system import System
 from ...space.truncated import Sector
 from ...support.memory import require_memory
@@ -72,14 +72,14 @@ def warn_of_pfaffians(system: System) -> None:
 
 @dataclass
 class _Products:
-    """Random sums of the products of gravitons, `count` at each R1, R2 and R3, with all lengths up to `longest`.
+    """Random sums of the products of gravitons, `count` at each of the `wanted` charges, up to a length for each.
 
     With flavour multiplets only the highest states are kept. That loses nothing: each multiplet in the product of a
     multiplet of ladders and one of states has an overlap with some ladder on the highest state.
     """
 
     system: System
-    longest: int
+    wanted: Mapping[Charges, int]
     count: int
 
     @cached_property
@@ -101,41 +101,42 @@ class _Products:
         roots = self._group.raising[0] if self._group else ()
         return tuple(round(coroot(e).diagonal()[:3].real @ R) for e in roots)
 
-    def basis(self, R: Charges) -> Basis:
+    def _basis(self, R: Charges, longest: int) -> Basis:
         charges = [replace(charge, value=Fraction(value)) for charge, value in zip(self._charges, R)]
         flavour = self._group and Multiplets(self._group, (Member.highest((self._labels(R),)),))
         selection = Selection.of(self._matrices, charges=charges, flavour=flavour)
         space = self.system.space
-        return space.basis.derived(Request(self._matrices, selection, self.longest, space.max_memory))
+        return space.basis.derived(Request(self._matrices, selection, longest, space.max_memory))
 
     @cached_property
-    def _ladders(self) -> list[tuple[Charges, Compiled]]:
+    def _ladders(self) -> dict[Ladder, Compiled]:
         space = self.system.space
         ladders = graviton_ladders(space.group, space.N, whole_multiplets=self._group is not None)
-        engine = self.system.hamiltonian.builder
-        return [(step, engine.compile(operator, self.basis((0, 0, 0)))) for step, operator in ladders]
+        highest = self._basis((0, 0, 0), max(self.wanted.values()))
+        return {ladder: self.system.hamiltonian.builder.compile(ladder.operator, highest) for ladder in ladders}
 
-    def _steps_to(self, R: Charges) -> Iterator[tuple[Charges, Compiled]]:
+    def _steps_to(self, R: Charges) -> Iterator[tuple[Charges, Ladder]]:
         """Each ladder, with the charges from which it leads to these."""
-        for step, ladder in self._ladders:
-            before = tuple(a - b for a, b in zip(R, step))
+        for ladder in self._ladders:
+            before = tuple(a - b for a, b in zip(R, ladder.charges))
             if min(before + self._labels(before)) >= 0:
                 yield before, ladder
 
-    def _way_to(self, wanted: set[Charges]) -> list[Charges]:
-        """All charges on the way from the vacuum, in an order in which they can be built."""
-        reached = set(wanted)
-        newest = wanted
-        while newest:
-            newest = {before for R in newest for before, _ in self._steps_to(R)} - reached
-            reached |= newest
-        return sorted(reached, key=lambda R: (sum(R), R))
+    def _bases(self) -> dict[Charges, Basis]:
+        """For all charges on the way from the vacuum, by level. Each ends at the last length that leads anywhere."""
+        longest = dict(self.wanted)
+        for level in range(max(map(sum, longest)), 0, -1):
+            for R in [R for R in longest if sum(R) == level]:
+                for before, ladder in self._steps_to(R):
+                    if ladder.length <= longest[R]:
+                        longest[before] = max(longest.get(before, 0), longest[R] - ladder.length)
+        return {R: self._basis(R, longest[R]) for R in sorted(longest, key=sum)}
 
-    def sums(self, wanted: set[Charges]) -> Iterator[tuple[Charges, Basis, Array]]:
-        """For each of the `wanted` charges, the basis and the sums as its columns."""
+    def sums(self) -> Iterator[tuple[Charges, Basis, Array]]:
+        """For each of the wanted charges, the basis and the sums as its columns."""
         random = np.random.default_rng(0)
-        reach = max(sum(step) for step, _ in self._ladders)
-        bases = {R: self.basis(R) for R in self._way_to(wanted)}
+        reach = max(sum(ladder.charges) for ladder in self._ladders)
+        bases = self._bases()
         sizes = np.bincount([sum(R) for R in bases], [basis.size for basis in bases.values()])
         needed = 8.0 * self.count * 2 * np.convolve(sizes, np.ones(reach + 1)).max()
         require_memory(needed, "counting gravitons", "choose a smaller sector", self.system.space.max_memory)
@@ -150,12 +151,12 @@ class _Products:
                 for before, ladder in self._steps_to(R):
                     if basis.size and before in built:
                         source, columns = built[before]
-                        image = ladder.between(basis, source) @ columns
+                        image = self._ladders[ladder].between(basis, source) @ columns
                         vectors = vectors + image * random.standard_normal(self.count)
                 vectors = _normalised(vectors, basis.levels)
                 if vectors.any():
                     built[R] = basis, vectors
-                if R in wanted:
+                if R in self.wanted:
                     yield R, basis, vectors
                 done += basis.size
                 report(done / sizes.sum())
@@ -192,9 +193,9 @@ def graviton_counts(system: System, levels: Mapping[Sector, ZeroLevels]) -> dict
     if not states:
         return counts
     places = {sector: _charges_and_length(system, sector, own[:, :1]) for sector, own in states.items()}
-    longest = max(length for _, length in places.values())
+    longest = dict(sorted(places.values()))
     products = _Products(system, longest, max(own.zeros for own in levels.values()) + _SPARE_SUMS)
-    for R, basis, sums in products.sums({R for R, _ in places.values()}):
+    for R, basis, sums in products.sums():
         for sector, (charges, length) in places.items():
             if charges == R:
                 overlaps = basis.transfer(sector.part, states[sector]).conj().T @ sums

@@ -1,18 +1,19 @@
 """The zero levels of a Hamiltonian H ≥ 0 in each sector: from all levels, or by a search that is then checked."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...cluster.run import current_run, step_name
-from ...errors import UnsupportedError
+from ...errors import TooLargeError, UnsupportedError
 from ...solvers.davidson import EIGENVALUE_ROUNDING, Eigenpairs, basis_size
 from ...solvers.dense import dense_eigenvalues, null_space
 from ...solvers.kernel import unexplained
+from ...space.engines import SOLVER_VECTORS
 from ...space.system import System
 from ...space.truncated import Sector
 from ...support.linear import Action
@@ -20,9 +21,10 @@ from ...support.memory import memory_limit, require_memory
 from ...support.numbers import Array
 from ...support.progress import progress
 from ..cutoff_weight import TopLevels, cutoff_errors
-from ..forecast import Plan, for_all_values, for_levels, one_of_each_family
+from ..forecast import Plan, for_all_values, for_levels, forecast, one_of_each_family
 from ..scale import EnergyScale
 from .eigenpairs import dense_matrix, part_of, quietly, sector_eigenpairs
+from .stand_ins import StandIn, sectors_alone, stand_ins
 
 DENSE_DIMENSION = 12_000
 _STATES_PER_VECTOR = 128  # with fewer states for each vector of its block, a search is slower than dense algebra
@@ -178,14 +180,25 @@ def _is_worth_searching(sector: Sector) -> bool:
     return sector.size == sector.dimension >= 2 * _FIRST_BLOCK * _STATES_PER_VECTOR
 
 
-def planned_search(system: System) -> tuple[Plan, list[str]]:
-    """The work of `zero_levels`, and what that leaves out."""
-    sectors = one_of_each_family(system)
+def _plan(system: System) -> Plan:
     is_cut = math.isfinite(TopLevels.of_motion(system).first)
-    searched = [s for s in sectors if is_cut or s.dimension > DENSE_DIMENSION or _is_worth_searching(s)]
-    work = {s: for_levels(s, _FIRST_BLOCK) if s in searched else for_all_values(s) for s in sectors}
-    notes = [f"a sector with {_FIRST_BLOCK} or more zero levels takes longer, in proportion"] if searched else []
-    return Plan(system, work), notes
+    work = {}
+    for sector in one_of_each_family(system):
+        is_searched = is_cut or sector.dimension > DENSE_DIMENSION or _is_worth_searching(sector)
+        work[sector] = for_levels(sector, _FIRST_BLOCK) if is_searched else for_all_values(sector)
+    return Plan(system, work)
+
+
+def zero_levels_forecast(system: System, *notes: str) -> Any:
+    """What `zero_levels` would take."""
+    replaced = stand_ins(system)
+    systems = (
+        [replaced[s].system if s in replaced else own for s, own in sectors_alone(system)] if replaced else [system]
+    )
+    plans = list(map(_plan, systems))
+    if any(work.vectors for plan in plans for work in plan.work.values()):
+        notes = (f"a sector with {_FIRST_BLOCK} or more zero levels takes longer, in proportion", *notes)
+    return replace(forecast(plans, *notes), dimension=int(system.space.dimension), size=int(system.space.size))
 
 
 def charges_text(charges: Mapping[str, Any]) -> str:
@@ -201,10 +214,39 @@ def _count(
 
 
 def zero_levels(system: System, keeps_states: bool) -> dict[Sector, ZeroLevels]:
-    """For the first sector of each family. If there are several, a worker takes each dense one whole."""
+    """For the first sector of each family."""
+    found = {}
+    for sector, stand_in in stand_ins(system).items():
+        levels = _through(stand_in, sector)
+        if levels is not None:
+            found[sector] = levels
+        if levels is None or (keeps_states and levels.zeros):  # a stand-in has no states to give
+            try:
+                dict(sectors_alone(system))[sector].require_vectors(SOLVER_VECTORS, system.space.max_memory)
+                found.pop(sector, None)
+            except TooLargeError:
+                if levels is None:
+                    raise
+    firsts = {sector.family: sector for sector in reversed(system.sectors) if sector not in found}
+    return found | _solved(system, firsts.values(), keeps_states)
+
+
+def _through(stand_in: StandIn, sector: Sector) -> ZeroLevels | None:
+    """None if the sector's gap is hidden among the other levels of its stand-in."""
+    parts = _solved(stand_in.system, stand_in.system.sectors, False).values()
+    zeros = sum(part.zeros for part in parts)
+    gap = min(part.gap for part in parts)
+    if zeros == sector.dimension:
+        gap = math.inf
+    elif gap > (1 - _CLEAR_GAP) * stand_in.floor:
+        return None
+    return ZeroLevels(zeros, gap, all(part.separated for part in parts), all(part.converged for part in parts))
+
+
+def _solved(system: System, chosen: Iterable[Sector], keeps_states: bool) -> dict[Sector, ZeroLevels]:
+    """Where there are several, a worker takes each dense one whole, since LAPACK cannot be split."""
     run = current_run()
-    firsts = {sector.family: sector for sector in reversed(system.sectors)}
-    sectors = sorted(firsts.values(), key=lambda sector: sector.size)  # so that a refusal comes soon
+    sectors = sorted(chosen, key=lambda sector: sector.size)  # so that a refusal comes soon
     shared = system, EnergyScale(system), sectors, keeps_states
     names = [step_name(sector, "count") for sector in sectors]
     whole = [
