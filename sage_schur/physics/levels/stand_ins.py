@@ -33,7 +33,7 @@ from ...support.numbers import Array
 from ..scale import operator_unit
 
 HEAVY_BYTES = 4e9  # a sector that needs more is offered a stand-in
-_FLOOR = 10  # μ (p + 2), in the operator's unit. A higher one would slow the eigensolver
+_FLOOR = 40  # μ (p + 2), in the operator's unit. Gaps stay below that, and a higher one would slow the eigensolver
 _ROOM_OF_ALL = 100  # all sectors together may be forecast to need so many times the memory of one
 
 
