@@ -97,7 +97,22 @@ def dynamics(table: Table) -> None:
     table.time("on two workers", f"{sweep} --workers 2")
 
 
-GROUPS = {group.__name__: group for group in (multiplets, super_bmn, lattice, one_matrix, cosets, characters, dynamics)}
+def forecasts(table: Table) -> None:
+    for command in (
+        f"{SUPER_BMN} --cutoff 16",
+        "spectrum mini-bmn -N 3 --group SU --spin 0 --charge F=8 --cutoff 7 --engine multiplets",
+        "spectrum yang-mills -N 3 --cutoff 18 -k 40",
+        "thermal yang-mills -N 3 --group SU --cutoff 16 --beta 1",
+        "evolve yang-mills -N 3 --cutoff 18 --times 0,10",
+        "statistics yang-mills -N 3 --group SU --cutoff 17 --parity 1,0",
+    ):
+        planned = run(f"{command} --dry-run").output
+        forecast = f"{planned['seconds']:.1f} s, {planned['bytes'] / 1e9:.2f} GB"
+        table.add({"command": f"`{command}`", "`--dry-run`": forecast, "the run": run(command).cost})
+
+
+_ALL = multiplets, super_bmn, lattice, one_matrix, cosets, characters, dynamics, forecasts
+GROUPS = {group.__name__: group for group in _ALL}
 
 
 def make(group: Callable[[Table], None], table: Table) -> None:

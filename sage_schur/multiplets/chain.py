@@ -141,6 +141,16 @@ class Chain:
     def used_shells(self, family: int) -> Array:
         return np.unique(self._links[family].shell)
 
+    def couplings(self, family: int) -> Array:
+        """[j, 3, factor]: the irrep before a shell of this family, the shell's own, and the irrep after it."""
+        links = self._links[family]
+        before = np.broadcast_to(self.start, links.irrep.shape)
+        if family:
+            earlier = self._links[family - 1]
+            nodes = index_rows(earlier.after)
+            before = earlier.irrep[nodes.first[nodes.find(links.before)]]
+        return np.stack([before, self.shells[family].irreps[links.shell], links.irrep], axis=1)
+
     @cached_property
     def blocks(self) -> Blocks:
         nodes = np.zeros(1, np.int64)
