@@ -89,8 +89,12 @@ def _towers(request: Request, space: FockSpace, uses_torus: bool) -> Iterator[To
         return
     conjugation = {None: 0, "even": 1, "odd": -1}[request.selection.c_parity]
     states = 0
+    cells: dict[Irrep, Array] = {}  # members of one weight have the same charges
     for member in _members(request, space):
-        tower = Tower(space, colour, member, _cells(request, space, member), conjugation, uses_torus)
+        weight = member.weight(space.flavour)
+        if weight not in cells:
+            cells[weight] = _cells(request, space, member)
+        tower = Tower(space, colour, member, cells[weight], conjugation, uses_torus)
         if len(tower.cells) and tower.counts.any():
             yield tower.within(np.flatnonzero(tower.counts))
             states += tower.counts.sum()

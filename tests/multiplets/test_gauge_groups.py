@@ -335,6 +335,14 @@ def test_so7_and_usp6_differ(group, N, bps):
     assert (sum(sector["dimension"] for sector in found.sectors), found.total) == (903, bps)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("group", "N", "others"), [("SO", 7, 1), ("USp", 6, 0)])
+def test_the_further_state_of_so7_is_no_graviton(group, N, others):
+    options = {"group": group, "N": N, "charge": ["R1+R2+R3=9", "length=8"], "flavour": "all"}
+    sectors = ss.bps("bmn-one-loop", gravitons=True, **options).sectors
+    assert sum(sector["bps"] - sector["gravitons"] for sector in sectors) == others
+
+
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
