@@ -248,7 +248,9 @@ def _tables_of(terms: Sequence[Term], target: Chain, source: Chain, span: tuple[
 
     def polynomial_table(family: int, polynomial: Polynomial) -> Reduced:
         tables = [piece_table(family, piece) for _, piece in polynomial]
-        values = sum(weight * table.values for (weight, _), table in zip(polynomial, tables))
+        values = np.zeros_like(tables[0].values)
+        for (weight, _), table in zip(polynomial, tables):
+            values += weight * table.values
         return Reduced(tables[0].transitions, values)
 
     found = []

@@ -115,7 +115,7 @@ class Chain:
         return links
 
     def _walks(self, with_copies: bool) -> Array:
-        ways = np.ones(1)
+        ways: Array = np.ones(1)
         for links, shells in zip(self._links, self.shells):
             weights = ways[links.before] * (shells.copies[links.shell] if with_copies else 1)
             ways = np.bincount(links.after, weights, len(self.cells))

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -90,7 +90,8 @@ def _flavour_group(request: Request, hamiltonian: Problem | None) -> Flavour:
         return plain_flavour(matrices)
     oscillators = oscillators_of(matrices, frequency_is_free=False)
     planes = itertools.combinations(range(selection.spin.n), 2)
-    generators = {plane: oscillators.matrix_of(selection.spin.generator(*plane)) for plane in planes}
+    matrices_of = {plane: oscillators.matrix_of(selection.spin.generator(*plane)) for plane in planes}
+    generators = cast(dict[tuple[int, int], Array], matrices_of)  # the spin has checked that they are bilinear
     charges = [charge_matrix(charge, matrices) for charge in selection.named]
     return spin_flavour(hamiltonian.written.operator if hamiltonian else Operator(), oscillators, generators, charges)
 
@@ -241,7 +242,7 @@ class _Framed:
         return sp.csr_array(self.left.sparse() @ self.action.sparse(max_memory) @ self.right.sparse())
 
     def split(self, count: int) -> list[tuple[Entries, Entries, Action]]:
-        shares = []
+        shares: list[tuple[Entries, Entries, Action]] = []
         for writes, _, share in self.action.split(count):
             left = SparseAction(sp.csr_array(self.left.sparse()[:, writes]))
             shares.append((slice(None), slice(None), _Framed(left, share, self.right)))

@@ -69,7 +69,7 @@ def piece_of(creates: Sequence[bool], irrep: Code, trees: Sequence[Tree], weight
     kept = np.flatnonzero(sizes > _RANK_TOLERANCE * sizes.max())
     normalised = weights[kept] / scale
     rounded = tuple(normalised.round(_SAME_PIECE_DIGITS).tolist())
-    return scale, Piece(tuple(creates), irrep, tuple(trees[j] for j in kept), rounded, normalised)
+    return scale, Piece(tuple(creates), irrep, tuple(trees[j] for j in kept.tolist()), rounded, normalised)
 
 
 def row_basis(matrix: Array) -> Array:

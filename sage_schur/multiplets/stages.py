@@ -73,8 +73,8 @@ def program_of(maps: BlockMaps, target: Blocks, source: Blocks) -> Program:
             scratch = max(scratch, writes[-1])
             reads = writes[steps.numbers]
         shapes = np.column_stack([left, rows, inner, right])
-        indices = (array.astype(np.uint32) for array in (shapes, writes, first, read))
-        stages.append(Stage(table.values, table.transitions.start[own], *indices, factors))
+        shapes, writes, first, read = (array.astype(np.uint32) for array in (shapes, writes, first, read))
+        stages.append(Stage(table.values, table.transitions.start[own], shapes, writes, first, read, factors))
     return Program(stages, int(scratch))
 
 

@@ -67,7 +67,7 @@ def terms_between(
     space: FockSpace, operator: Mapping[Pattern, Monomials], target: Member, source: Member
 ) -> list[Term]:
     """The terms of an operator that lead from one member of a flavour irrep to one of another."""
-    terms = []
+    terms: list[Term] = []
     for pattern, monomials in operator.items():
         coefficients = _coefficients(space, pattern, monomials, target, source)
         terms += _factorised(space, tuple(slot for slot in pattern if slot[0] != PROBE), coefficients)
@@ -182,8 +182,8 @@ def _coefficients(
     floor = VANISHING * np.linalg.norm(monomials.flavour) * np.linalg.norm(list(colours.values()))
     coefficients = {}
     for (colour_trees, colour), ((trees, vertices), flavour) in itertools.product(colours.items(), flavours.items()):
-        value = colour @ flavour
-        real, imaginary = (part if abs(part) > floor else 0 for part in (value.real, value.imag))
+        total = complex(colour @ flavour)
+        real, imaginary = (part if abs(part) > floor else 0 for part in (total.real, total.imag))
         if real or imaginary:
             coefficients[colour_trees + trees, (0,) * len(colour_trees) + vertices] = complex(real, imaginary)
     return coefficients
@@ -217,10 +217,10 @@ def _factorised(space: FockSpace, pattern: Pattern, coefficients: Mapping[Coupli
         for is_imaginary, part in (False, tensor.real), (True, tensor.imag):
             for vectors in _products(part):
                 polynomials = []
-                for family, combs, weights in zip(active, axes, vectors):
+                for family, axis, weights in zip(active, axes, vectors):
                     irrep: Code = tuple(skeleton.links[family][0] for skeleton in skeletons)
                     creates = [creates for f, creates in pattern if f == family]
-                    polynomials.append((family, (piece_of(creates, irrep, combs, weights),)))
+                    polynomials.append((family, (piece_of(creates, irrep, axis, weights),)))
                 yield Term(skeletons, tuple(polynomials), is_imaginary)
 
 

@@ -55,7 +55,7 @@ def resolved(
     `letters` has the irreps of each family's letters. The tensor has an index for each letter, and then one other.
     """
     floor = VANISHING * np.linalg.norm(tensor)
-    found = {(): _by_factor(algebras, letters, tensor)}
+    found: dict[tuple[Tree, ...], Array] = {(): _by_factor(algebras, letters, tensor)}
     for g, algebra in enumerate(algebras):
         own = [[irrep[g] for irrep in family] for family in reversed(letters)]
         resolver = _Resolver(algebra, starts[g], floor)
@@ -119,7 +119,7 @@ class _Resolver(NamedTuple):
         partial: list[tuple[tuple[Link, ...], Labels, Array]] = [((), algebra.trivial, entries[None])]
         for place, family in enumerate(families):
             slack -= self.height(*family)
-            longer = []
+            longer: list[tuple[tuple[Link, ...], Labels, Array]] = []
             for links, after, array in partial:
                 for steps, irrep, coupled in self.combs(family, after, slack, array):
                     if place == 0 and has_last_family:

@@ -195,7 +195,7 @@ class Modes(NamedTuple):
 
     form: Array
     mirror: Array
-    count: Array
+    copies: Array
 
     def matrix(self, sign: int) -> Array:
         """The Bogoliubov matrix h, such that the energy is f′† h f′/2 up to a constant. `sign` is −1 for fermions."""
@@ -291,19 +291,19 @@ class Backgrounds(NamedTuple):
             to_ladders = np.kron([[1, 1j], [1, -1j]], half) / math.sqrt(2)  # in q and p, stiff modes keep their digits
             hessian = (dagger(to_ladders) @ h) @ to_ladders
             frequencies = np.linalg.eigvals(np.kron([[0, 1j], [-1j, 0]], half) @ hessian)
-            energy += modes.count * abs(frequencies.real).sum(axis=1) / 4
+            energy += modes.copies * abs(frequencies.real).sum(axis=1) / 4
         return energy
 
     def fermi_sea(self, bilinear: Operator, F: int, numbers: tuple[float, float] | None = None) -> Array:
         """The least energy of terms with two fermions, at each point. `numbers` bounds a conserved fermion number."""
         every = self._modes(bilinear, F)
-        energy = sum(modes.count * modes.fermion_constant() for modes in every)
+        energy = sum(modes.copies * modes.fermion_constant() for modes in every)
         if numbers is None:
-            sizes = (modes.count * abs(np.linalg.eigvalsh(modes.matrix(-1))).sum(axis=1) for modes in every)
-            return energy - sum(sizes) / 4
+            sizes = (modes.copies * abs(np.linalg.eigvalsh(modes.matrix(-1))).sum(axis=1) for modes in every)
+            return energy - np.sum(list(sizes), axis=0) / 4
         halves = [modes.form.shape[1] // 2 for modes in every]
         levels = np.hstack([np.linalg.eigvalsh(modes.matrix(-1)[:, :n, :n]) for modes, n in zip(every, halves)])
-        counts = np.hstack([np.repeat(modes.count[:, None], n, axis=1) for modes, n in zip(every, halves)])
+        counts = np.hstack([np.repeat(modes.copies[:, None], n, axis=1) for modes, n in zip(every, halves)])
         order = np.argsort(levels, axis=1)
         levels = np.take_along_axis(levels, order, axis=1)
         counts = np.take_along_axis(counts, order, axis=1)

@@ -275,7 +275,7 @@ class Survey:
         And how many times its frequency is above or below that of the basis.
         """
         assert self.fillings is not None
-        means = list(self.fillings.means.items())
+        means: list[tuple[terms.Term, Array | complex]] = list(self.fillings.means.items())
         if any(bosons for bosons, _ in means):
             means += [(term, complex(c)) for term, c in summands(self.request.matrices.in_group(self.bosonic.operator))]
         energies = np.zeros((len(_SQUEEZES), len(self.fillings.numbers)))

@@ -67,7 +67,7 @@ def gauge_algebra(group: str, N: int) -> GaugeAlgebra:
     for g, (_, nodes) in enumerate(_diagrams(group, N)):
         raising = [_normalised_root(_entry(group, N, *node)) for node in nodes]
         top = _highest_root(raising)
-        labels = tuple(round(np.vdot(top, _commutator(_commutator(e, e.T), top))) for e in raising)
+        labels = tuple(round(np.sum(top * _commutator(_commutator(e, e.T), top))) for e in raising)
         lowering = [np.kron(e.T, np.eye(N)) - np.kron(np.eye(N), e) for e in raising]  # [f, ·] on the entries
         basis = factors[g].standard_basis(labels, lowering, top.ravel())
         ideals.append(Ideal((*trivial[:g], labels, *trivial[g + 1 :]), basis.T.reshape(-1, N, N)))

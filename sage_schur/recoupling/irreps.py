@@ -90,7 +90,7 @@ class Irrep:
         """The standard basis as columns, from other matrices f_i and their highest vector."""
         spaces = [top[:, None]]
         for w in range(1, len(self.weights)):
-            spaces.append(sum(lowering[i] @ spaces[u] @ descent for i, u, descent in self.descents(w)))
+            spaces.append(np.sum([lowering[i] @ spaces[u] @ M for i, u, M in self.descents(w)], axis=0))
         return np.hstack(spaces)
 
     @cached_property
@@ -168,11 +168,12 @@ def irrep_of(system: RootSystem, a: Labels) -> Irrep:
         operators.append({})
         for w in np.flatnonzero(irrep.ladder.below[root] >= 0).tolist():
             paths = [(i, shorter, 1 / divisor), (shorter, i, -1 / divisor)]
-            operators[root][w] = sum(
+            products = [
                 factor * operators[second][below[first][w]] @ operators[first][w]
                 for second, first, factor in paths
                 if below[first][w] >= 0
-            )
+            ]
+            operators[root][w] = np.sum(products, axis=0)
     scales = np.sqrt(system.half_square(system.positive))
     for root, blocks in enumerate(operators):
         for w, block in blocks.items():
@@ -226,8 +227,8 @@ def reflected_spaces(system: RootSystem, a: Labels) -> list[tuple[int, Array]]:
     """The map C to the dual irrep with C f_i = f_σ(i) C: for each weight, the number of its image and the block."""
     irrep, dual = irrep_of(system, a), irrep_of(system, system.dual(a))
     images = dual.index.find(irrep.weights[:, system.dual_nodes]).tolist()
-    blocks = [np.ones((1, 1))]
+    blocks: list[Array] = [np.ones((1, 1))]
     for w in range(1, len(images)):
-        steps = irrep.descents(w)
-        blocks.append(sum(dual.block(system.dual_nodes[i], images[u]) @ blocks[u] @ M for i, u, M in steps))
+        steps = [dual.block(system.dual_nodes[i], images[u]) @ blocks[u] @ M for i, u, M in irrep.descents(w)]
+        blocks.append(np.sum(steps, axis=0))
     return list(zip(images, blocks))

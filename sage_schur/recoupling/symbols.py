@@ -63,7 +63,7 @@ class Recoupler:
 
     def _zeros(self, rows: Array, *triples: tuple[Array, Array, Array]) -> Symbols:
         shape = np.column_stack([self.vertices.copies(*triple) for triple in triples])
-        require_admissible(shape.all(axis=1), rows)
+        require_admissible(shape.min(axis=1) > 0, rows)
         return zeros(shape)
 
     def _new_overlaps(self, rows: Array) -> Symbols:

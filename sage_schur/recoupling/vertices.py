@@ -128,7 +128,8 @@ class Vertices:
         if key not in self._coupled:
             while self._coupled_entries > MOST_ENTRIES:
                 self._coupled_entries -= self._coupled.pop(next(iter(self._coupled))).states.size
-            self._coupled[key] = _coupled(*map(self.irrep, key), _product(self.system, b, c)[bc])
+            copies = _product(self.system, b, c)[bc]
+            self._coupled[key] = _coupled(self.irrep(b), self.irrep(c), self.irrep(bc), copies)
             self._coupled_entries += self._coupled[key].states.size
         self._coupled[key] = self._coupled.pop(key)
         return self._coupled[key]

@@ -25,9 +25,17 @@ Entries = Array | slice  # of a vector, each at most once
 class Action(Protocol):
     """An operator from one part of a basis to another, on orthonormal vectors."""
 
-    shape: tuple[int, int]
-    is_complex: bool
-    batch: int  # this many real vectors cost no more than one
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The sizes of the target and of the source."""
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether some element is not real."""
+
+    @property
+    def batch(self) -> int:
+        """This many real vectors cost no more than one."""
 
     def __matmul__(self, vectors: Array) -> Array:
         """The image of each column."""

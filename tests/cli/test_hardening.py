@@ -63,7 +63,8 @@ def test_a_full_disk_loses_nothing(tmp_path, flag, name):
     assert (tmp_path / name).read_bytes() == before and len(list(tmp_path.iterdir())) == 1
 
 
-def test_progress_shows_on_a_terminal_and_ctrl_c_ends_the_run(tmp_path):
+def test_progress_shows_on_a_terminal_and_ctrl_c_ends_the_run(tmp_path, monkeypatch):
+    monkeypatch.delenv("SAGE_SCHUR_PROGRESS")
     (tmp_path / "old.json").write_text("{}")
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 100))

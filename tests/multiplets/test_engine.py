@@ -12,7 +12,7 @@ import pytest
 import sage_schur as ss
 from sage_schur.cli.main import main
 from sage_schur.errors import ParameterError, SectorError, SpaceMismatchError, TooLargeError, UnsupportedError
-from sage_schur.multiplets import costs, shells
+from sage_schur.multiplets import costs, monomials, shells
 from sage_schur.multiplets.group import ProductGroup
 from sage_schur.recoupling import simple_algebra
 from sage_schur.space import engines
@@ -220,7 +220,8 @@ def test_auto_keeps_the_labels_for_whoever_sees_a_vector(monkeypatch, capsys):
     output = shell()
     assert output["method"]["engine"] == "multiplets"
     assert output["sectors"] == levels.sectors and output["energies"] == pytest.approx(levels.energies)
-    assert shell("--observe", "tr(X1^16)")["method"]["engine"] == "lattice"
+    monkeypatch.setattr(monomials, "MAX_TENSOR_ENTRIES", 10_000)  # which six letters pass
+    assert shell("--observe", "tr(X1^6)")["method"]["engine"] == "lattice"
 
 
 def test_auto_takes_the_multiplets_where_the_labels_do_not_fit():

@@ -119,7 +119,7 @@ class Spectrum(Tabulated):
 
     def table(self) -> Columns:
         columns = {"level": range(len(self.energies)), "energy": self.energies, "residual": self.residuals}
-        return columns | {"sector": self.sectors} | self.labels | means(self.expectation)
+        return {**columns, "sector": self.sectors, **self.labels, **means(self.expectation)}
 
     def caption(self) -> str:
         return f"{heading(self.method)}, {self.dimension:,} states"
