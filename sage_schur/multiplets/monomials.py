@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basis.matrices import Matrices
-from ..errors import TooLargeError
+from ..errors import ExpressionError, TooLargeError
 from ..operators import terms
 from ..operators.algebra import Operator, summands
 from ..support.numbers import Array
@@ -48,7 +48,11 @@ def letter_of(space: FockSpace, slot: Slot) -> Letter:
 
 def in_families(operator: Operator, matrices: Matrices, space: FockSpace) -> dict[Pattern, Monomials]:
     """An operator that has values for all its parameters but N, normal-ordered at the frequencies of the matrices."""
-    return _in_families(matrices.normal_ordered(matrices.in_group(operator)), matrices.D, space)
+    try:
+        normal = matrices.normal_ordered(matrices.in_group(operator))
+    except ExpressionError as error:  # the lattice needs no normal order, and so may still serve
+        raise TooLargeError(f"the operator has too high a degree for the multiplets: {error}") from error
+    return _in_families(normal, matrices.D, space)
 
 
 @lru_cache(maxsize=16)

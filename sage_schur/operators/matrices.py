@@ -226,10 +226,11 @@ def _traced(cycles: Sequence[Sequence[int]], choice: Sequence[tuple[Factors, Sca
     closed: list[list[Slot]] = []  # the traces that stand between them
     coefficient = ONE
     for word, value in choice:
-        chain = []
+        chain: list[Slot] = []
         for factor in word:
             if _is_letter(factor):
-                chain.append((*factor, position))
+                kind, species = factor
+                chain.append((kind, species, position))
                 position += 1
             else:
                 closed += [[(kind, species, position + p) for kind, species, p in trace] for trace in factor]

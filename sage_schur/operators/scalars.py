@@ -139,7 +139,7 @@ class Scalar:
         """
         if exponent.denominator != 1:
             return self.root(exponent.denominator) ** exponent.numerator
-        if abs(exponent) > MAX_EXPONENT:
+        if abs(exponent.numerator) > MAX_EXPONENT:
             raise ExpressionError(f"an exponent is past the limit of {MAX_EXPONENT}")
         if exponent < 0:
             return self.inverse() ** -exponent
@@ -201,7 +201,7 @@ class Scalar:
 
     def names(self) -> set[str]:
         """The parameters that occur, and N if it does."""
-        names = set()
+        names: set[str] = set()
         for atom in {atom for monomial in self.terms for atom, _ in monomial}:
             names |= {atom[1]} if atom[0] == "name" else inside(atom).names()
         return names

@@ -244,7 +244,7 @@ def without_traces(term: Term) -> Expansion:
         counts: dict[tuple[Term, int], int] = defaultdict(int)
         room = _MAX_STEPS // 4 // max(1, len({state for state, _, _ in states}))
         for (kept, apart), times in _splits(trace, room).items():
-            factors = [(slot,) for slot in apart]
+            factors: list[tuple[terms.Slot, ...]] = [(slot,) for slot in apart]
             more_power = -len(apart)
             if kept:
                 factors.insert(0, kept)
