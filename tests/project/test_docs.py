@@ -5,6 +5,8 @@ import re
 
 import nbformat
 import pytest
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbclient import NotebookClient
 from running import ROOT, command
 
@@ -44,6 +46,12 @@ def test_shell_examples(example, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([\w./-]+\.\w+|[\w./-]+/)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_pair_of_subscripts_is_read_as_italics(page):
+    tokens = MarkdownIt().enable("table").use(dollarmath_plugin).parse(page.read_text(encoding="utf-8"))
+    assert [token.content for token in tokens if any(part.markup == "_" for part in token.children or ())] == []
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "worksheets").glob("*.ipynb")), ids=lambda path: path.stem)
