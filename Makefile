@@ -52,7 +52,7 @@ published: $(READY)
 	"$(BIN)/python" benchmarks/published_values.py
 
 results: $(READY)
-	"$(BIN)/python" benchmarks/new_results.py
+	"$(BIN)/python" benchmarks/new_results.py $(ONLY)
 
 figure: $(READY)
 	"$(BIN)/python" benchmarks/convergence_figure.py docs/convergence.png

@@ -1,14 +1,18 @@
-"""Rewrite the tables of docs/results.md, and docs/results.csv, which has the command behind each value."""
+"""Rewrite the tables of docs/results.md, and docs/results.csv, which has the command behind each value.
 
-import csv
+python benchmarks/new_results.py [TABLE…]
+"""
+
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Mapping, Sequence
 
 import gravitons
-from values import ROOT, Value, answer, energy, expectation, write_tables
+import whole_bmn
+from records import Rows, publish, row
+from values import ROOT, Value, answer, energy, expectation
 
 import sage_schur as ss
-from sage_schur.support.archive import FORMAT_VERSION
 
 # For each (D, N): the highest cutoff for spin 0, for the other singlets, and for the adjoint sector.
 CUTOFFS = {
@@ -17,23 +21,16 @@ CUTOFFS = {
     (2, 4): (26, 26, 21),
     (2, 5): (24, 20, 17),
     (2, 6): (22, 19, 15),
-    (3, 2): (28, 27, 23),
-    (3, 3): (18, 16, 13),
-    (3, 4): (14, 15, 13),
+    (3, 2): (36, 35, 29),
+    (3, 3): (20, 18, 15),
+    (3, 4): (16, 16, 13),
     (3, 5): (14, 13, 11),
     (3, 6): (14, 13, 11),
 }
-MASSLESS_CUTOFFS = {2: 12, 3: 8, 4: 8}  # for each N, at D = 9
+MASSLESS_CUTOFFS = {2: 20, 3: 10, 4: 10}  # for each N, at D = 9
 COUPLINGS = 0.5, 1, 2, 4
-
-Rows = Iterator[list[str]]
-recorded: dict[tuple[str, str, str], Value] = {}
-
-
-def row(model: str, group: str, values: Mapping[str, Value | None]) -> list[str]:
-    """A row of a table, which also goes into the CSV file."""
-    recorded.update({(model, group, name): value for name, value in values.items() if value})
-    return [group, *(str(value or "") for value in values.values())]
+# For each coupling. The basis holds the fuzzy sphere from cutoff 39 on at 0.1, and from 27 on at 0.2.
+WELL_CUTOFFS = {"bmn": {0.1: 56, 0.2: 44, 0.5: 36}, "mini-bmn": {0.1: 40, 0.2: 32, 0.5: 28}}
 
 
 def at_infinity(values: Mapping[int, Value | None], per_generator: bool) -> Value | None:
@@ -41,9 +38,8 @@ def at_infinity(values: Mapping[int, Value | None], per_generator: bool) -> Valu
     known = {N: value for N, value in values.items() if value and value.error is not None}
     if len(known) < 2:
         return None
-    scales = [N**2 - 1 if per_generator else 1 for N in known]
-    data = [[part / scale for part, scale in zip(parts, scales)] for parts in list(zip(*known.values()))[:2]]
-    fit = ss.extrapolate(list(known), *data, power=2)
+    data = [value.over(N**2 - 1 if per_generator else 1) for N, value in known.items()]
+    fit = ss.extrapolate(list(known), [one.value for one in data], [one.error for one in data], power=2)
     source = f"the values{' over N^2 - 1' * per_generator} at N = {', '.join(map(str, known))}"
     return Value(fit.value, None if fit.reason else fit.error, f"sage_schur.extrapolate of {source}, with power=2")
 
@@ -54,9 +50,9 @@ def yang_mills_levels(D: int, N: int) -> dict[str, Value | None]:
 
     def flags(sector: str, quanta: int, cutoff: int = others, k: int = 1) -> str:
         parity, cutoff = ("even", "odd")[quanta % 2], cutoff - (cutoff - quanta) % 2
-        return (
-            f"yang-mills -D {D} -N {N} --group SU {sector} --parity {parity} -k {k} --cutoff {cutoff} --tolerance 1e-9"
-        )
+        engine = "multiplets" if (D, N) == (3, 2) else "lattice"
+        run = f"-k {k} --cutoff {cutoff} --tolerance 1e-9 --engine {engine}"
+        return f"yang-mills -D {D} -N {N} --group SU {sector} --parity {parity} {run}"
 
     ground, excited = (energy(flags("--spin 0 --c-parity even", 0, highest, k=2), level) for level in (0, 1))
     gaps = {
@@ -88,12 +84,14 @@ def three_matrices() -> Rows:
 
 
 def nine_matrices() -> Rows:
-    model, values = "yang-mills, D = 9, m = 0, lam = 1", {}
+    model = "yang-mills, D = 9, m = 0, lam = 1"
+    square = "sum(I: tr(X_I^2))"
+    values = {}
     yield ["group", "E₀", "⟨tr X_I X_I⟩", "E₀/(N² − 1)", "⟨tr X_I X_I⟩/(N² − 1)"]
     for N, cutoff in MASSLESS_CUTOFFS.items():
         flags = f"yang-mills -D 9 --set m=0 -N {N} --group SU --spin 0 --parity even -k 1 --cutoff {cutoff}"
-        flags += ' --observe "sum(I: tr(X_I^2))"'
-        values[N] = {"E0": energy(flags), "<tr X_I X_I>": expectation(flags)}
+        flags += f' --engine multiplets --observe "{square}"'
+        values[N] = {"E0": energy(flags), "<tr X_I X_I>": expectation(flags, square)}
         yield [*row(model, f"SU({N})", values[N]), *(str(value.over(N**2 - 1)) for value in values[N].values())]
     limits = {f"{name}/N^2": at_infinity({N: values[N][name] for N in values}, True) for name in values[2]}
     yield ["N = ∞", "", "", *row(model, "N = ∞", limits)[1:]]
@@ -119,8 +117,34 @@ def minimal_bmn() -> Rows:
 
 
 def mini_bmn() -> Rows:
-    sectors = (2, 2, 20), (2, 0, 28), (3, 0, 16)
-    return against_coupling("mini-bmn", [(N, f"F = {F}", f"--charge F={F} --spin 0", top, 1) for N, F, top in sectors])
+    sectors = (2, 2, 28, "multiplets"), (2, 0, 32, "multiplets"), (3, 0, 20, "lattice")
+    flags = "--charge F={} --spin 0 --engine {}"
+    columns = [(N, f"F = {F}", flags.format(F, engine), cutoff, 1) for N, F, cutoff, engine in sectors]
+    return against_coupling("mini-bmn", columns)
+
+
+def both_wells(model: str, sectors: Mapping[str, str], k: int) -> Rows:
+    """The k lowest levels of SU(2) in each sector, which has a name and flags, and where each level lies."""
+    yield ["λ", "sector", "level", "energy", "⟨s⟩", "well"]
+    for lam, cutoff in WELL_CUTOFFS[model].items():
+        for name, sector in sectors.items():
+            flags = f"{model} -N 2 --group SU --set lam={lam} {sector} -k {k} --cutoff {cutoff} --tolerance 1e-5"
+            flags += f' --engine multiplets --observe "{whole_bmn.SPHERE}"'
+            for j in range(k):
+                sphere = expectation(flags, whole_bmn.SPHERE, j)
+                values = {f"E{j} at {name}": energy(flags, j), f"<s> in level {j} at {name}": sphere}
+                _, *cells = row(f"{model}, lam = {lam}", "SU(2)", values)
+                yield [str(lam), name, str(j), *cells, whole_bmn.well_of(sphere)]
+
+
+def bmn_wells() -> Rows:
+    return both_wells("bmn", {"spin 0": "--spin 0"}, 4)
+
+
+def mini_bmn_wells() -> Rows:
+    """With F = 0 the levels are those of `bmn`, less a constant."""
+    sectors = {"F = 1, spin ½": "--charge F=1 --spin 1/2", "F = 2, spin 0": "--charge F=2 --spin 0"}
+    return both_wells("mini-bmn", sectors, 2)
 
 
 def konishi() -> Rows:
@@ -153,26 +177,18 @@ def bps_states() -> Rows:
         yield [str(found.length), f"{found.states:,}", f"{found.gap:.4f}", *cells, words]
 
 
-def write_csv() -> None:
-    """Rows of tables that were not made again stay as they are."""
-    path, columns = ROOT / "docs" / "results.csv", ["model", "group", "quantity", "value", "error", "command"]
-    lines = path.read_text(encoding="utf-8").splitlines()[1:] if path.exists() else []
-    rows = {tuple(cells[:3]): cells[3:6] for cells in csv.reader(lines)}
-    rows |= {
-        key: [repr(v.value), "unknown" if v.error is None else f"{v.error * 1.005:.2e}", v.command]
-        for key, v in recorded.items()
-    }
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerows(
-            [[*columns, "format_version"], *([*key, *cells, FORMAT_VERSION] for key, cells in rows.items())]
-        )
-
-
-TABLES = two_matrices, three_matrices, nine_matrices, minimal_bmn, mini_bmn, konishi, bps_states
+TABLES = (
+    *whole_bmn.TABLES,
+    bmn_wells,
+    mini_bmn_wells,
+    mini_bmn,
+    minimal_bmn,
+    nine_matrices,
+    two_matrices,
+    three_matrices,
+    konishi,
+    bps_states,
+)
 
 if __name__ == "__main__":
-    try:
-        write_tables("results.md", TABLES)
-    finally:
-        write_csv()
+    publish(ROOT / "docs" / "results.md", TABLES, sys.argv[1:])
