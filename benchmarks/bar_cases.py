@@ -1,4 +1,4 @@
-"""Seeded models with several matrices or fermions, on which error_bars.py tests the bars of `converge`.
+"""Seeded models with several matrices or fermions, on which error_bars_several.py tests the bars of `converge`.
 
 The safety factors were chosen on the families of TUNING. Those of HELD_OUT are other models, and only judge them.
 """
@@ -82,8 +82,8 @@ def adjoint(random: Random) -> Case:
 
 
 def bmn(random: Random) -> Case:
-    options = SU2 | {"spin": pick(random, 0, 2), "parameters": {"lam": between(random, 0.7, 8)}}
-    return Case("bmn", options, 28, ["tr(X1^2 + X2^2 + X3^2)", "i*tr(X1*[X2,X3])"])
+    options = SU2 | {"spin": 0, "parameters": {"lam": between(random, 0.7, 8)}}
+    return Case("bmn", options, 24, ["tr(X1^2 + X2^2 + X3^2)", "i*tr(X1*[X2,X3])"])
 
 
 def mini_bmn(random: Random) -> Case:

@@ -8,7 +8,7 @@ The truth comes from free fermions: on a grid at finite N, and from integrals ov
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -141,16 +141,21 @@ def summary(trials: Iterable[Trial]) -> str:
     return "\n".join(rows)
 
 
-def main(cutoff_cases: int = 170, large_n_cases: int = 50) -> None:
-    warnings.simplefilter("ignore", sage_schur.ConvergenceWarning)
+def report(runs: Mapping[str, tuple[Callable[[int], Iterable[Trial]], range]]) -> None:
+    """Make the trials of each name for each of its seeds. Print the bars that miss, and then the summary."""
+    warnings.simplefilter("ignore", sage_schur.SchurWarning)
     trials = []
-    for run, count in ((cutoff_trials, cutoff_cases), (large_n_trials, large_n_cases)):
-        for seed in range(count):
-            trials += (new := list(run(seed)))
-            for kind, miss, bar in new:
+    for name, (run, seeds) in runs.items():
+        for seed in seeds:
+            for kind, miss, bar in run(seed):
+                trials.append((kind, miss, bar))
                 if is_missed(miss, bar):
-                    print(f"{run.__name__}({seed}): {kind} is off by {miss:.1e}, with a bar of {bar:.1e}", flush=True)
+                    print(f"{name}, seed {seed}: {kind} is off by {miss:.1e}, with a bar of {bar:.1e}", flush=True)
     print(summary(trials))
+
+
+def main(cutoff_cases: int = 170, large_n_cases: int = 50) -> None:
+    report({"converge": (cutoff_trials, range(cutoff_cases)), "large_n": (large_n_trials, range(large_n_cases))})
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 A history maps each size of the basis to an array with a value for each level. Early arrays may be shorter.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -12,7 +12,12 @@ from ..support.numbers import Array
 History = Mapping[int, Array]
 
 _ROUNDING, _ROUNDING_OF_CONSTANT = 2e-13, 5e-16
-_SAFETY, _POWER_SAFETY, _STEADY_SAFETY, _DRIFT_SAFETY = 3, 2, 2.5, 2
+# These were chosen on potentials for one matrix, and on the families TUNING of benchmarks/bar_cases.py.
+_SAFETY = 2.25
+_POWER_SAFETY = 1.5
+_DRIFT_SAFETY = 1.5
+_TRAVEL_SHARE = 0.5  # of the geometric estimate for an observable, which the energy's backs up
+_EARLY_RATE = 0.4  # times its root: the least that a rate is taken to be, before there are three windows
 _SLOWEST = 0.9  # the ratio of successive changes that stands for any slower one
 _LEAST_POWER = 1
 _TINY = float(np.finfo(float).tiny)
@@ -24,59 +29,92 @@ def rounding_of(values: Array, scale: float = 0.0, constant: float = 0.0) -> flo
     return _ROUNDING * size + _ROUNDING_OF_CONSTANT * abs(constant) + _TINY
 
 
-def _changes(history: History, window: int) -> tuple[list[int], Array]:
+def _table(history: History, sizes: Iterable[int], count: int) -> Array:
+    """A row for each size, with so many levels. Those that are missing are NaN."""
+    rows = [np.asarray(history[size][:count], complex) for size in sizes]
+    return np.array([np.pad(row, (0, count - len(row)), constant_values=np.nan) for row in rows])
+
+
+def _changes(history: History, window: int, count: int | None = None) -> tuple[list[int], Array]:
     """The ends of the last three windows, the latest first, and how far each level moved within each, or NaN."""
     sizes = sorted(history)
-    ends, count = [len(sizes) - 1], len(history[sizes[-1]])
-    while len(ends) < 4 and (earlier := [j for j, size in enumerate(sizes) if size <= sizes[ends[-1]] - window]):
-        ends.append(earlier[-1])
-    table = np.full((len(sizes), count), np.nan, complex)
-    for j in range(ends[-1], len(sizes)):
-        table[j, : len(history[sizes[j]])] = history[sizes[j]][:count]
+    count = count or len(history[sizes[-1]])
+    ends = [sizes[-1]]
+    while len(ends) < 4 and sizes[0] <= ends[-1] - window:
+        ends.append(max(size for size in sizes if size <= ends[-1] - window))
     changes = np.full((3, count), np.nan)
     for row, late, early in zip(changes, ends, ends[1:]):
-        row[:] = abs(np.diff(table[early : late + 1], axis=0)).sum(axis=0)
-    return [sizes[j] for j in ends], changes
+        table = _table(history, [size for size in sizes if early <= size <= late], count)
+        row[:] = abs(np.diff(table, axis=0)).sum(axis=0)
+    return ends, changes
 
 
-def _geometric(history: History, window: int, noise: Array | float) -> Array:
-    """The larger of a geometric tail and the change that the past predicts for the last window."""
-    a, b, c = _changes(history, window)[1]
-    # After three windows of quick convergence, what is left is less than the last change.
-    share = np.fmin(1, _STEADY_SAFETY * np.sqrt(np.maximum(a / np.maximum(b, noise), b / np.maximum(c, noise))))
-    if np.isnan(c).any() and len(history) > 3:  # with no third window, the windows one step back give the rate
-        late, early, _ = _changes(dict(sorted(history.items())[:-1]), window)[1][:, : len(c)]
-        ratio = np.pad(early / np.maximum(late, _TINY), (0, len(c) - len(late)), constant_values=np.nan)
-        c = np.where(np.isnan(c), b * ratio, c)
-    q = np.where(a > noise, np.minimum(a / np.maximum(b, noise), _SLOWEST), 0)
-    predicted = b * (b / np.fmax(np.maximum(b, noise), c))
-    return np.maximum(_SAFETY * a * q / (1 - q), share * np.maximum(a, predicted))
+def _ratio(late: Array, early: Array, noise: Array | float) -> Array:
+    """Of two changes. It is 0 if the later one is lost in the noise, and NaN if either is unknown."""
+    return (late > noise) * np.minimum(late / np.maximum(early, noise), _SLOWEST)
 
 
-def tail_errors(history: History, window: int, noise: Array | float, unit: int = 1) -> tuple[Array, Array]:
+def _rate_of_steps(history: History, window: int, noise: Array | float) -> Array:
+    """The ratio for a window that follows from the last step and the last but two, since steps often alternate."""
+    sizes = np.array(sorted(history)[-4:])
+    count = len(history[sizes[-1]])
+    if len(sizes) < 4:
+        return np.full(count, np.nan)
+    early, _, late = abs(np.diff(_table(history, sizes, count), axis=0)) / np.diff(sizes)[:, None]
+    distance = (sizes[2:].sum() - sizes[:2].sum()) / 2
+    return np.minimum(_ratio(late, early, noise) ** (window / distance), _SLOWEST)
+
+
+def _geometric(history: History, window: int, noise: Array | float, is_tuned: bool = True) -> Array:
+    """A geometric tail, from the slowest of the recent rates, and from the largest change that they predict."""
+    ends, (a, b, c) = _changes(history, window)
+    earlier = {size: history[size] for size in sorted(history)[:-1]} or history
+    a_before, b_before, _ = _changes(earlier, window, len(a))[1]
+    latest = _ratio(a, b, noise)
+    previous = _ratio(a_before, b_before, noise)
+    oldest = _ratio(b, c, noise)
+    rates = np.array([latest, previous, oldest, _rate_of_steps(history, window, noise)])
+    slowest = np.fmax.reduce(rates)
+    fastest = np.fmin.reduce(rates)
+    # Rates that have differed by some factor may do so again.
+    rate = np.minimum(slowest**2 / np.maximum(fastest, _TINY), np.sqrt(slowest))
+    rate = np.where(np.isnan(c), np.maximum(rate, _EARLY_RATE * np.sqrt(slowest)), rate)
+    step = (ends[0] - max(earlier)) / window
+    change = np.fmax.reduce([a, b * oldest, a_before * slowest**step])
+    tail = _SAFETY * change * rate / (1 - latest)
+    # In a basis that is too wide, a steep start often ends on a plateau.
+    plateau = np.fmax(a, b * np.nan_to_num(previous, nan=1))
+    return tail if is_tuned else np.where(np.isnan(c), np.maximum(tail, plateau), tail)
+
+
+def tail_errors(
+    history: History, window: int, noise: Array | float, unit: int = 1, is_tuned: bool = False
+) -> tuple[Array, Array]:
     """For the last entry of a history of upper bounds: (estimates of the errors, whether each can be trusted).
 
-    Let a, b and c be the falls over the last three windows, the latest first, and q = a/b. The estimate is the largest
-    of 3aq/(1 − q), three times a geometric tail; of twice the tail of the power law size^(−p) that has these falls;
-    and of a and b²/c, lest a slowing fall or one flat step pass for convergence. These last two are reduced by the
-    factor 2.5 √max(a/b, b/c), if that is less than 1. The estimate is infinite before there are two windows, and not
-    trusted if p < 1. `noise` is the error of one entry, and `unit` is the size of one quantum.
+    Let a and b be the falls over the last two windows, the latest first. The estimate is the larger of a geometric
+    tail, 2.25 aq/(1 − a/b), and 1.5 times the tail of the power law size^(−p) that has these falls. The rate q is a/b
+    if the falls are regular, and more if they are not. The estimate is infinite before there are two windows, and not
+    trusted if p < 1. `noise` is the error of one entry, and `unit` is the size of one quantum. Unless the basis
+    `is_tuned` to the levels, the estimate is at least a until there are three windows.
 
-    >>> tail_errors({size: np.array([10.0**-size]) for size in range(8)}, 2, 1e-16)[0].round(7)
-    array([2.5e-06])
+    >>> tail_errors({size: np.array([10.0**-size]) for size in range(8)}, 2, 1e-16)[0].round(8)
+    array([3.5e-07])
     >>> tail_errors({size: np.array([-np.log(1 + size)]) for size in range(8)}, 2, 1e-16)[1]
     array([False])
     """
     ends, changes = _changes(history, window)
-    a, b, _ = changes
+    a, b, c = changes
     if len(ends) < 3:
         return np.full(len(a), np.inf), np.zeros(len(a), bool)
     last, middle, first = (size + 2.0 * unit for size in ends[:3])
     with np.errstate(all="ignore"):
         slowing = (b / (middle - first)) / (a / (last - middle))
+        # With two windows only, the first may hold a steep start that says nothing of the tail.
+        slowing = np.where(np.isnan(c), np.fmin(slowing, 1 / _rate_of_steps(history, window, noise)), slowing)
         p = np.where(a > 8 * noise, np.log(slowing) / np.log((last + middle) / (middle + first)) - 1, np.inf)
         power_tail = _POWER_SAFETY * a / ((last / middle) ** np.maximum(p, _LEAST_POWER) - 1)
-        errors = np.maximum(_geometric(history, window, noise), power_tail) + noise
+        errors = np.maximum(_geometric(history, window, noise, is_tuned), power_tail) + noise
     return np.where(np.isnan(b), np.inf, errors), ~np.isnan(b) & (p >= _LEAST_POWER)
 
 
@@ -90,7 +128,6 @@ def drift_errors(history: History, energies: History, energy_errors: Array, wind
     changes, falls = _changes(history, window)[1], _changes(energies, window)[1]
     with np.errstate(all="ignore"):
         ratios = np.where(changes > noise, changes / np.maximum(falls, energy_errors), 0)
-        errors = (
-            _DRIFT_SAFETY * np.maximum(_geometric(history, window, noise), ratios.max(axis=0) * energy_errors) + noise
-        )
+        following = _DRIFT_SAFETY * ratios.max(axis=0) * energy_errors
+        errors = np.maximum(_TRAVEL_SHARE * _geometric(history, window, noise), following) + noise
     return np.where(np.isfinite(errors) & np.isfinite(energy_errors), errors, np.inf)

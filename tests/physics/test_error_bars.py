@@ -28,7 +28,7 @@ def test_bars_cover_random_potentials_and_are_not_huge(seeds):
 
 @pytest.mark.parametrize("power", [0.2, 0.5, 1, 1.5, 2, 4, 8])
 def test_a_power_law_is_covered_or_not_trusted(power):
-    for last in (8, 12, 20, 60):
+    for last in (8, 10, 12, 14, 20, 60):
         history = {size: np.array([(size + 1.0) ** -power]) for size in range(0, last + 1, 2)}
         (error,), (trusted,) = tail_errors(history, max(4, last // 6), 1e-18)
         assert not trusted or error >= history[last][0]
@@ -38,6 +38,30 @@ def test_a_power_law_is_covered_or_not_trusted(power):
 def test_one_flat_step_is_not_convergence():
     history = {size: np.array([E]) for size, E in zip(range(0, 16, 4), [1, 0.3, 0.1, 0.0999])}
     assert tail_errors(history, 4, 1e-15)[0] > 0.05
+
+
+def test_a_steep_start_in_too_wide_a_basis_is_not_convergence():
+    """The best frequency is near 2. At 1 the level falls by 0.33 up to cutoff 4, and then rests on a plateau."""
+    H = "tr(P^2/2 + X^4)"
+    result = ss.converge(H, 1, N=1, frequency=1, parity="even", cutoff=24)
+    assert (result.history - ss.fermions(H, 1, N=1).energies <= result.error_history).all()
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.1, 0.4])
+def test_a_regular_fall_gets_a_narrow_bar(rate):
+    history = {size: np.array([rate ** (size / 4)]) for size in range(0, 18, 2)}
+    assert 2 < tail_errors(history, 4, 1e-18)[0] / history[16] < 4
+
+
+@pytest.mark.slow
+def test_bars_cover_several_matrices_and_are_narrow(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    several = runpy.run_path(str(ROOT / "benchmarks" / "error_bars_several.py"))
+    families = {family.__name__: family for family in several["TUNING"] + several["HELD_OUT"]}
+    trials = [trial for name in ("adjoint", "yukawa") for trial in several["family_trials"](families[name], 50)]
+    limits = [trial for seed in range(20) for trial in several["vector_trials"](seed)]
+    assert not any(BENCHMARK["is_missed"](miss, bar) for _, miss, bar in trials + limits)
+    assert np.median([bar / miss for kind, miss, bar in trials if kind == "energy" and np.isfinite(bar)]) < 12
 
 
 def test_a_settled_level_is_not_safe_from_one_that_is_coming_down():

@@ -147,4 +147,4 @@ def test_two_values_that_agree_by_accident():
 def test_sizes_whose_fermions_graze_a_barrier_are_left_out():
     """The sea covers the barrier at N = ∞, but at these N by less than one level."""
     with pytest.warns(ss.ConvergenceWarning, match="near a barrier"):
-        assert ss.large_n("tr(P^2)/2 - 2*tr(X^2) + tr(X^4)/N", N=[2, 3], cutoff=16).error == np.inf
+        assert ss.large_n("tr(P^2)/2 - 2*tr(X^2) + tr(X^4)/N", N=[2, 3], cutoff=28).error == np.inf

@@ -32,12 +32,12 @@ def test_only_converge_with_a_flavour_and_no_weights_chooses():
     assert own.space.weights == OWN_WEIGHTS and swept.points[0].dimension == own.dimension
 
 
-@pytest.mark.parametrize("flavour, exact", [("singlet", 0), ("0x0,2,0", 1)])
+@pytest.mark.parametrize("flavour, exact", [("singlet", 0), pytest.param("0x0,2,0", 1, marks=pytest.mark.slow)])
 def test_local_errors_cover_the_bps_levels(flavour, exact):
     """The fuzzy sphere has a vacuum too, so no error is known."""
-    result = ss.converge("super-bmn", 1, cutoff=10, frequency=[1.07] * 3 + [0.5] * 6, **SECTOR | {"flavour": flavour})
+    result = ss.converge("super-bmn", 1, cutoff=10, **SECTOR | {"flavour": flavour})
     assert np.isinf(result.errors[0]) and "local error" in result.table()
-    assert 0 < result.energies[0] - exact <= result.local_errors[0] < 1
+    assert 0 < result.energies[0] - exact <= result.local_errors[0] < 0.3
 
 
 def test_a_local_error_is_that_of_the_near_well_alone():

@@ -18,6 +18,7 @@ from .cutoffs import top_of
 
 _DEGENERATE = 1e-9  # quanta of energy
 _LEAST_GAP = 0.01  # quanta of energy: taken for the distance to the levels that were not computed
+_STEADY_MIXING = 1 / 3  # of a small angle that counts, since the observable's own drift shows it too
 
 _UNSOLVED = "the eigensolver did not converge"
 _EARLY = "it takes three cutoffs, {} apart, to see how a level converges; raise the cutoff"
@@ -107,7 +108,8 @@ class CutoffHistory:
         estimates = rounding
         trusted = np.ones(len(E), bool)
         if not is_exact:
-            estimates, trusted = tail_errors(self.energies, window, rounding, min(self._weights))
+            is_tuned = self.system.frequency_is_free
+            estimates, trusted = tail_errors(self.energies, window, rounding, min(self._weights), is_tuned)
         # A level that converges more slowly may still come down past those below it.
         lowest = np.where(np.isfinite(estimates), E - estimates, np.inf)
         lowest_above = np.minimum.accumulate(lowest[::-1])[::-1]
@@ -167,7 +169,8 @@ class CutoffHistory:
         noise = 2 * beyond * residuals / np.maximum(E[-1] - E, _LEAST_GAP * self._quantum or np.inf)
         noise += (coupled * np.minimum(1, residuals[:, None] / distance)).sum(axis=1)
         noise += rounding_of(values, scale, constant)
-        mixing = (coupled * np.minimum(1, np.sqrt(np.outer(errors, errors)) / distance)).sum(axis=1)
+        angles = np.minimum(1, np.sqrt(np.outer(errors, errors)) / distance)
+        mixing = (coupled * angles * np.maximum(angles, _STEADY_MIXING)).sum(axis=1)
         overlap = distance <= np.where(E[:, None] > E, errors[:, None], errors)
         mixing += (overlap * abs(values[:, None] - values)).max(axis=1)
         # The solver's basis of a degenerate level is arbitrary, so its members share the worst.

@@ -165,8 +165,8 @@ def _best_polynomial(N: Array, power: int, data: Array, bounds: Array) -> _Polyn
             changes = [_SAFETY * abs(value - rival) for rival in (values[d - 1], shifted)]
         changes += [2 * (abs(value - rival) - more) for rival, more in orders[d + 1 :]]
         if d > 1:  # the coefficients grow factorially
-            growth = d**3 / 2 if power == 2 else d / 2
-            changes.append(_SAFETY * growth * abs(values[d - 1] - values[d - 2]) * x[d - 1])
+            growth = d**6 / 32 if power == 2 else _SAFETY * d / 2
+            changes.append(growth * abs(values[d - 1] - values[d - 2]) * x[d - 1])
         candidates.append(_Polynomial(float(max(changes) + noise), value, (0, d + 1)))
     best = min(candidates)
     if len(x) > 3 and bounds[0] > 3 * bounds[1] and best.error < 3 * _SAFETY * orders[-1][1]:
