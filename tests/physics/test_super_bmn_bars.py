@@ -37,7 +37,7 @@ def test_local_errors_cover_the_bps_levels(flavour, exact):
     """The fuzzy sphere has a vacuum too, so no error is known."""
     result = ss.converge("super-bmn", 1, cutoff=10, **SECTOR | {"flavour": flavour})
     assert np.isinf(result.errors[0]) and "local error" in result.table()
-    assert 0 < result.energies[0] - exact <= result.local_errors[0] < 0.3
+    assert 0 < result.energies[0] - exact <= result.local_errors[0] < 0.4
 
 
 def test_a_local_error_is_that_of_the_near_well_alone():

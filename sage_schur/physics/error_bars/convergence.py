@@ -117,7 +117,7 @@ class Convergence(Tabulated):
 
     def table(self) -> Columns:
         columns = {"level": np.arange(len(self.energies)), "energy": self.energies, "error": self.errors}
-        if self._has_local_errors:
+        if self.local_errors is not None and self._has_local_errors:
             columns["local error"] = self.local_errors
         columns |= self.spectrum.labels
         for name, values in self.expectation.items():
