@@ -18,6 +18,7 @@ from ..solvers.davidson import Eigenpairs
 from ..support.linear import Action
 from ..support.numbers import Array
 from . import conservation
+from .flavours import Multiplets
 from .matrices import Matrices
 from .request import Request
 from .selection import Selection
@@ -91,6 +92,7 @@ class NamedPart(NamedTuple):
     charges: Mapping[str, Fraction]  # the value of each charge that the selection names
     is_odd: bool  # whether its states have an odd number of fermions
     flavour: str | None = None  # its irrep of the flavour group, if the basis has one
+    highest: Multiplets | None = None  # where the part is one member of an irrep: the highest, whose levels it has
 
 
 class Basis(Part, Protocol):

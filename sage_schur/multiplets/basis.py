@@ -232,7 +232,9 @@ class MultipletBasis(MultipletPart, Basis):
         for j, (name, (numbers, member, cell, charges)) in enumerate(zip(names, found)):
             part = MultipletPart(self, numbers)
             is_odd = bool(cell @ fermionic % 2)
-            parts.append(NamedPart(part, name, j, f"cell {numbers[0]}", charges, is_odd, self._flavour_text(member)))
+            flavour = self._flavour_text(member)
+            highest = Multiplets(self.group, (Member.highest(member.irrep),))
+            parts.append(NamedPart(part, name, j, f"cell {numbers[0]}", charges, is_odd, flavour, highest))
         return parts
 
     def _phrase(self, member: Member) -> str:

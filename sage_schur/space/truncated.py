@@ -167,6 +167,7 @@ class Sector:
         self.charges = named.charges
         self.is_odd = named.is_odd
         self.flavour = named.flavour
+        self.highest = named.highest
 
     def action(self, operator: TruncatedOperator | None = None) -> Action:
         """The Hamiltonian, or another operator, within the sector. The caller decides how long to keep it."""

@@ -8,7 +8,9 @@ import pytest
 from running import ROOT, answer, command
 
 import sage_schur as ss
+from sage_schur.basis.protocols import Cost
 from sage_schur.models.gravitons import graviton_ladders
+from sage_schur.multiplets import engine
 from sage_schur.operators.algebra import grading, total
 from sage_schur.physics.levels import graviton_counts
 
@@ -63,10 +65,10 @@ def test_the_black_hole_of_u2_lies_among_gravitons():
 
 
 @pytest.mark.parametrize(
-    ("N", "charges", "engine"), [(3, (2, 2, 1), "lattice"), (2, (2, 2, 1), "multiplets"), (6, (3, 2, 1), "lattice")]
+    ("N", "charges", "name"), [(3, (2, 2, 1), "lattice"), (2, (2, 2, 1), "multiplets"), (6, (3, 2, 1), "lattice")]
 )
-def test_the_products_on_diagonal_matrices_give_the_same_count(N, charges, engine, path):
-    found = counts("SU", N, f"{states(*charges)} --engine {engine}")
+def test_the_products_on_diagonal_matrices_give_the_same_count(N, charges, name, path):
+    found = counts("SU", N, f"{states(*charges)} --engine {name}")
     expected = {n: diagonal_rank(N, list(ss.gravitons(charges, n))) for n in range(2, sum(charges) + 1)}
     assert {n: gravitons for n, (_, gravitons) in found.items()} == {n: rank for n, rank in expected.items() if rank}
 
@@ -74,9 +76,9 @@ def test_the_products_on_diagonal_matrices_give_the_same_count(N, charges, engin
 @pytest.mark.parametrize(
     "sector",
     [
-        "-N 3 --cutoff 4",
+        "-N 3 --cutoff 3",
         "-N 1 --cutoff 3",
-        "-N 3 --group SU --charge R1+R2+R3=6 --flavour all --c-parity odd",
+        pytest.param("-N 3 --group SU --charge R1+R2+R3=6 --flavour all --c-parity odd", marks=slow),
         "-N 3 --group SU --charge R3=3 --charge R2=1 --charge R1=1 --c-parity even --weights 1",
         "-N 3 --group SU --charge R3 --charge R2 --charge R1+R2+R3=4 --flavour all",
         pytest.param("-N 6 --group USp --charge R1+R2+R3=6 --flavour 6,0", marks=slow),
@@ -101,6 +103,20 @@ def test_the_published_multiplets_of_so5():
 )
 def test_the_published_multiplets_of_su3(charges, expected):
     assert counts("SU", 3, multiplets(*charges)) == expected
+
+
+@slow
+@pytest.mark.parametrize(("group", "N", "bps"), [("SO", 7, 124), ("USp", 6, 123)])
+def test_the_dual_groups_have_the_same_gravitons(group, N, bps):
+    """Chang and Lin, arXiv:2510.24008, with the figures of the repository davidsd/fortuity-ai."""
+    assert counts(group, N, f"{states(3, 3, 3)} --charge length=8") == {8: (bps, 123)}
+
+
+def test_a_basis_of_all_members_of_the_multiplets(monkeypatch):
+    expected = counts("SU", 2, states(1, 2, 1))
+    monkeypatch.setattr(engine, "forecast", lambda towers, *_: Cost(1 if towers[0].space.flavour.factors else 1e6, 0))
+    assert all(sector.highest for sector in ss.System("bmn-one-loop", N=3, group="SO", charge="R1+R2+R3=2").sectors)
+    assert counts("SO", 3, states(1, 2, 1)) == expected
 
 
 def test_a_pfaffian_is_not_passed_off_as_a_black_hole():

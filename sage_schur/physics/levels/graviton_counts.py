@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.linalg
@@ -31,7 +31,7 @@ from ...space.truncated import Sector
 from ...support.memory import require_memory
 from ...support.numbers import Array
 from ...support.progress import progress
-from .zero_levels import ZeroLevels
+from .zero_levels import ZeroLevels, zero_levels
 
 _MODEL = "bmn-one-loop"
 _CHARGES = ("R1", "R2", "R3")
@@ -186,6 +186,33 @@ def _rank(overlaps: Array, error: float) -> int | None:
     return len(counted) if is_clear else None
 
 
+def _is_member_of_su3(sector: Sector) -> bool:
+    return sector.highest is not None and sector.highest.group.factors == ("A2",)
+
+
+def _of_highest_members(system: System, places: Mapping[Sector, tuple[Charges, int]]) -> dict[Sector, int | None]:
+    """Where a basis holds each member of a multiplet. All have the count of the highest, which is far quicker."""
+    request = system.space.request
+
+    def charge(text: str, value: int) -> Charge:
+        return as_charge(system.with_values(text), request.matrices, text, Fraction(value))
+
+    @cache
+    def highest(level: int, length: int, flavour: Multiplets | None) -> System:
+        charges = [charge("R1 + R2 + R3", level), charge("length", length)]
+        selection = Selection.of(
+            request.matrices, charges=charges, c_parity=request.selection.c_parity, flavour=flavour
+        )
+        return system.on(replace(request, selection=selection))
+
+    systems = {sector: highest(sum(R), length, sector.highest) for sector, (R, length) in places.items()}
+    levels: dict[Sector, ZeroLevels] = {}
+    for own in dict.fromkeys(systems.values()):
+        levels |= zero_levels(own, keeps_states=True)
+    counts = graviton_counts(own, levels)  # any of the systems gives the flavour group
+    return {sector: counts[own.sectors[0]] for sector, own in systems.items()}
+
+
 def graviton_counts(system: System, levels: Mapping[Sector, ZeroLevels]) -> dict[Sector, int | None]:
     """For each sector, the number of independent products of gravitons, or None if that is unknown."""
     counts: dict[Sector, int | None] = {s: 0 if own.separated and not own.zeros else None for s, own in levels.items()}
@@ -193,6 +220,8 @@ def graviton_counts(system: System, levels: Mapping[Sector, ZeroLevels]) -> dict
     if not states:
         return counts
     places = {sector: _charges_and_length(system, sector, own[:, :1]) for sector, own in states.items()}
+    if system.space.selection.flavour is None and all(map(_is_member_of_su3, places)):
+        return counts | _of_highest_members(system, places)
     longest = dict(sorted(places.values()))
     products = _Products(system, longest, max(own.zeros for own in levels.values()) + _SPARE_SUMS)
     for R, basis, sums in products.sums():
