@@ -128,5 +128,38 @@ def one_loop() -> Rows:
     yield ["SU(2): the index at levels 0 to 12", INDEX, ", ".join(map(str, index))]
 
 
+def graviton_row(group: str, N: int, sector: str, lengths: range, published: str) -> list[str]:
+    """For each length, the BPS states and in brackets those that are not gravitons."""
+    flags = f"--group {group} -N {N} {sector}" + (" --charge length" if len(lengths) > 1 else "")
+    found = {row["charges"]["length"]: row for row in answer(f"bps bmn-one-loop {flags} --gravitons")["sectors"]}
+    ours = []
+    for length in lengths:
+        others = found[length]["bps"] - found[length]["gravitons"]
+        ours.append(f"{found[length]['bps']}" + (f" ({others})" if others else ""))
+    return [
+        f"`{flags}`",
+        f"{lengths[0]} to {lengths[-1]}" if len(lengths) > 1 else str(lengths[0]),
+        published,
+        ", ".join(ours),
+    ]
+
+
+def gravitons() -> Rows:
+    yield ["sector", "lengths", "published", "ours"]
+    yield graviton_row("SU", 3, "--charge R1+R2+R3=12 --flavour 6,0", range(8, 13), "6, 12, 5, 0, 0")
+    yield graviton_row("SO", 5, "--charge R1+R2+R3=6 --flavour 1,1", range(3, 7), "0, 2, 0, 0")
+    for group, N, published in ("SO", 7, "124 (1)"), ("USp", 6, "123"):
+        yield graviton_row(
+            group, N, "--charge R1=3 --charge R2=3 --charge R3=3 --charge length=8", range(8, 9), published
+        )
+
+
+def su3_black_holes() -> Rows:
+    yield ["sector", "lengths", "published", "ours"]
+    yield graviton_row("SU", 3, "--charge R1+R2+R3=15 --flavour 3,0", range(8, 12), "1, 5, 5 (1), 1")
+    published = "0, 1, 11 (1), 18 (2), 6, 1, 0, 0, 0, 0"
+    yield graviton_row("SU", 3, "--charge R1+R2+R3=17 --flavour 3,1", range(8, 18), published)
+
+
 if __name__ == "__main__":
-    write_tables("validation.md", [bosonic, minimal_bmn, pairs, shifts, one_loop])
+    write_tables("validation.md", [bosonic, minimal_bmn, pairs, shifts, one_loop, gravitons, su3_black_holes])

@@ -45,7 +45,7 @@ def _least_residual(H: Map, x: Array, floor: float) -> Array:
     y = np.zeros_like(x)
     r = direction = x
     image = H(r)
-    energy = np.vdot(r, image).real
+    energy = float(np.vdot(r, image).real)
     for _ in range(MAX_ITERATIONS):
         length = np.linalg.norm(r)
         if length <= _LEAK / 2 or energy <= floor * length**2:
@@ -54,7 +54,7 @@ def _least_residual(H: Map, x: Array, floor: float) -> Array:
         y = y + step * direction
         r = r - step * image
         Hr = H(r)
-        ratio = np.vdot(r, Hr).real / energy
+        ratio = float(np.vdot(r, Hr).real) / energy
         energy *= ratio
         direction = r + ratio * direction
         image = Hr + ratio * image

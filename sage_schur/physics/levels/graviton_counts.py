@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -90,7 +91,8 @@ class _Products:
     @cached_property
     def _matrices(self) -> Matrices:
         """With these weights, the level of an entry is its length."""
-        return Matrices.of(**self.system.space.matrices.as_json() | {"weights": 1})
+        arguments: dict[str, Any] = self.system.space.matrices.as_json() | {"weights": 1}
+        return Matrices.of(**arguments)
 
     @cached_property
     def _charges(self) -> list[Charge]:
@@ -103,7 +105,7 @@ class _Products:
 
     def _basis(self, R: Charges, longest: int) -> Basis:
         charges = [replace(charge, value=Fraction(value)) for charge, value in zip(self._charges, R)]
-        flavour = self._group and Multiplets(self._group, (Member.highest((self._labels(R),)),))
+        flavour = None if self._group is None else Multiplets(self._group, (Member.highest((self._labels(R),)),))
         selection = Selection.of(self._matrices, charges=charges, flavour=flavour)
         space = self.system.space
         return space.basis.derived(Request(self._matrices, selection, longest, space.max_memory))
@@ -171,7 +173,7 @@ def _normalised(vectors: Array, lengths: Array) -> Array:
 def _charges_and_length(system: System, sector: Sector, state: Array) -> tuple[Charges, int]:
     """H conserves these four, so they have one value in a sector."""
     operators = (system.truncate(name) for name in (*_CHARGES, "length"))
-    *R, length = (round(np.vdot(state, sector.action(operator) @ state).real) for operator in operators)
+    *R, length = (round(float(np.vdot(state, sector.action(operator) @ state).real)) for operator in operators)
     return tuple(R), length
 
 
