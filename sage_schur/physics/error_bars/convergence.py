@@ -116,8 +116,9 @@ class Convergence(Tabulated):
         return self.spectrum.flavours
 
     def table(self) -> Columns:
-        columns = {"level": np.arange(len(self.energies)), "energy": self.energies, "error": self.errors}
-        if self.local_errors is not None and self._has_local_errors:
+        columns: dict[str, Any] = {"level": np.arange(len(self.energies)), "energy": self.energies}
+        columns["error"] = self.errors
+        if self._has_local_errors:
             columns["local error"] = self.local_errors
         columns |= self.spectrum.labels
         for name, values in self.expectation.items():
