@@ -224,6 +224,6 @@ def test_sectors_that_fit_only_one_at_a_time():
     line = "bps bmn-one-loop -N 3 --group SU --charge R1+R2+R3=17 --flavour 3,1 --dry-run"
     found = answer(f"{line} --charge length --max-memory 20GB")
     assert found["dimension"] == 143_859 and found["bytes"] < 20e9
-    for flags in "--max-memory 20GB", "--charge length --max-memory 5GB":
+    for flags in "--max-memory 20GB", "--charge length --max-memory 1GB":
         status, _, err = command(f"{line} {flags}")
         assert status == 2 and "--max-memory" in err
