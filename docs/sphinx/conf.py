@@ -43,6 +43,7 @@ nb_execution_mode = "cache"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_merge_streams = True
+nb_mime_priority_overrides = [("html", "text/latex", None)]  # Young diagrams in LaTeX are beyond Docutils
 
 default_role = "literal"
 add_module_names = False

@@ -49,6 +49,14 @@ def as_mathml(latex: str, is_displayed: bool) -> str:
     return mathml.replace("<mi>tr</mi>", '<mo lspace="0.15em" rspace="0.15em">tr</mo>')
 
 
+def typeset_outputs(app: Sphinx, page: nodes.document, name: str) -> None:
+    """Sage's HTML holds LaTeX for a script to typeset. Docutils knows its arrays as matrices."""
+    for output in page.findall(nodes.raw):
+        html = re.sub(r"\\(begin|end)\{array\}(\{[lcr]+\})?", r"\\\1{matrix}", output.astext())
+        html = re.sub(r"\\\((.*?)\\\)", lambda found: as_mathml(found[1], False), html, flags=re.DOTALL)
+        output[:] = [nodes.Text(html)]
+
+
 def write_formula(writer: HTML5Translator, node: nodes.Element) -> None:
     is_displayed = isinstance(node, nodes.math_block)
     try:
@@ -68,3 +76,4 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("config-inited", choose_renderer)
     app.connect("doctree-resolved", typeset_scripts)
+    app.connect("doctree-resolved", typeset_outputs)
