@@ -192,7 +192,11 @@ def _require_room(request: Request, hamiltonian: Operator | None, vectors: int) 
     if asked > request.cutoff:
         cause = f"cutoff {asked} is too high: even {cause}"
     fitting = _highest_fitting_cutoff(request, hamiltonian, vectors, counts, limit)
-    cure = "raise --max-memory" if fitting is None else f"cutoff {fitting} would fit, or raise --max-memory"
+    cure = f"cutoff {fitting} would fit, or raise --max-memory"
+    if fitting is None:
+        cure = "lower N, or raise --max-memory"
+    if fitting is None and 0 in request.matrices.weights:
+        cure = "a species of weight 0 is filled in every way at any cutoff, so give --weights 1, or lower N"
     raise TooLargeError(f"{cause}, but {size_text(limit)} is allowed; {cure}")
 
 

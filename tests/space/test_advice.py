@@ -145,3 +145,10 @@ def test_a_state_keeps_its_caveats():
     derived = [(2 * doubtful).normalized(), plain - doubtful, doubtful + doubtful, doubtful.apply("tr(X)")]
     assert {state.caveats for state in [*derived, doubtful.in_space(ss.Space(1, 2, 6))]} == {("a far well",)}
     assert plain.caveats == ()
+
+
+def test_fermions_of_weight_zero_that_fit_at_no_cutoff():
+    line = "spectrum mini-bmn -N 12 --cutoff 3 -k 1"
+    status, _, err = command(line)
+    assert status == 2 and "would fit" not in err
+    assert command(f"{line} {re.search('give (--weights 1)', err)[1]}")[0] == 0

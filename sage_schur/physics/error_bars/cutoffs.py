@@ -66,7 +66,7 @@ def whole_dimension(system: System) -> int:
     """The number of levels that k = "all" stands for, where the cutoff is not fixed."""
     top = top_of(system.space)
     if top is None:
-        raise ParameterError("this sector has infinitely many levels, so k cannot be all; give a number")
+        raise ParameterError("this sector has infinitely many levels, so they cannot all be converged; ask for fewer")
     return max(1, system.changed(cutoff=max(top, 0)).space.dimension)
 
 
