@@ -19,6 +19,7 @@ FREE = "tr(P1^2 + P2^2 + X1^2 + X2^2)/2"
         ("tr(Ad1*A1 + 2*Ad2*A2) + tr(Ad1^2*A2 + Ad2*A1^2)/5", 5, 11),
     ],
 )
+@pytest.mark.filterwarnings("ignore::sage_schur.UnboundedWarning")  # the last one is, over all its finite sectors
 def test_merged_sectors_give_the_whole_spectrum(hamiltonian, cutoff, sectors):
     system = ss.System(hamiltonian, N=3, cutoff=cutoff)
     levels, H = ss.spectrum(system, 10**4), system.hamiltonian.sparse(physical=False).toarray()
