@@ -37,6 +37,7 @@ _SECONDS_PER_MAP = 4e-7
 _SECONDS_PER_FRAME_ENTRY = 2.2e-6
 _PRODUCT_SECONDS_PER_MAP = 1.5e-9
 _PRODUCT_SECONDS_PER_FLOP = 5e-10
+_SAMPLED_CELLS = 1000
 _TORUS_FROM_SECONDS = 5.0
 _TORUS_SECONDS_PER_ENTRY = 1e-4
 
@@ -92,12 +93,14 @@ def _branching(skeleton: Skeleton, chain: Chain, g: int) -> float:
 
 def _joins(term: Term, chain: Chain, blocks: Array) -> tuple[float, float]:
     """The maps between blocks that a term makes, and their operations in a product. `blocks` are those of each cell."""
-    target = chain.cell_index.find(chain.cells + term.change(len(chain.families)))
-    ends = np.array([np.flatnonzero(target >= 0), target[target >= 0]])
+    stride = 1 + len(chain.cells) // _SAMPLED_CELLS
+    source = np.arange(0, len(chain.cells), stride)
+    target = chain.cell_index.find(chain.cells[source] + term.change(len(chain.families)))
+    ends = np.array([source[target >= 0], target[target >= 0]])
     branching = math.prod(_branching(skeleton, chain, g) for g, skeleton in enumerate(term.skeletons))
     fewer, more = np.sort(blocks[ends], axis=0)
-    maps = fewer * np.minimum(branching, more**0.7)
-    block_sizes = (chain.cell_sizes / np.maximum(blocks, 1))[ends].mean(axis=0)
+    maps = stride * fewer * np.minimum(branching, more**0.7)
+    block_sizes = (chain.cell_sizes[ends] / np.maximum(blocks[ends], 1)).mean(axis=0)
     return maps.sum(), maps @ block_sizes**1.5
 
 
@@ -105,16 +108,13 @@ def _symbols(terms: Sequence[Term], chain: Chain) -> float:
     """Roughly, the work for the 9j symbols. It grows with the rank, and those of su(2) cost next to nothing."""
     work = 0.0
     for g, algebra in enumerate(chain.group.algebras):
-        for f in range(len(chain.families) - 1):
+        skeletons = {term.skeletons[g] for term in terms}
+        for f in range(len(chain.families) - 1 if algebra.rank > 1 else 0):
             couplings = len(index_rows(chain.couplings(f)[..., g]))
-            steps = {(skeleton.links[f - 1][2] if f else 0, skeleton.links[f][0]) for skeleton in _skeletons(terms, g)}
+            steps = {(skeleton.links[f - 1][2] if f else 0, skeleton.links[f][0]) for skeleton in skeletons}
             sizes = [dimension_of(algebra, before) * dimension_of(algebra, irrep) for before, irrep in steps]
             work += (algebra.rank - 1) ** 2 * couplings * sum(min(size, couplings) for size in sizes)
     return work
-
-
-def _skeletons(terms: Sequence[Term], g: int) -> set[Skeleton]:
-    return {term.skeletons[g] for term in terms}
 
 
 def _needs(tower: Tower, request: Request, hamiltonian: Operator | None) -> _Needs:

@@ -60,6 +60,8 @@ class MultipletEngine(Engine):
         return forecast(_ours(basis).all_towers, basis.request, hamiltonian, vectors)
 
     def require_room(self, basis: Basis, hamiltonian: Operator | None, vectors: int) -> None:
+        if hamiltonian is not None:  # its degree is quicker to refuse than the states are to count
+            self.require_operators(basis, lambda: [hamiltonian])
         require_room(_ours(basis).all_towers, basis.request, hamiltonian, vectors)
 
     def require_operators(self, basis: Basis, operators: Callable[[], Iterable[Operator]]) -> None:

@@ -26,7 +26,7 @@ from .conjugation import eigenvectors, reflects_diagram, trace_signs
 from .families import FockSpace
 from .subgroup import NO_FLAVOUR, members_among, torus_of
 
-_MOST_CELL_ENTRIES = 50_000_000
+_MOST_CELL_ENTRIES = 6_000_000  # cells times families
 
 
 class Carrier(NamedTuple):

@@ -120,10 +120,15 @@ def choose_basis(
 def _quickest(
     first: tuple[Engine, Basis], others: Iterable[tuple[Engine, Basis]], hamiltonian: Operator
 ) -> tuple[Engine, Basis]:
-    """The others are asked only about a long run. One is taken only if its sectors have the same names."""
+    """One of the others is taken only if its sectors have the same names.
+
+    Asking them takes time. So they are asked only about a long run, in which most entries of a vector are not physical.
+    """
     engine, basis = first
     seconds = engine.cost(basis, hamiltonian, SOLVER_VECTORS).seconds
     if seconds < (_WORTH_ASKING_SECONDS if _is_free.get() else _LONG_SECONDS):
+        return first
+    if basis.size < _MUCH_QUICKER * basis.dimension:
         return first
     for other, its_basis in others:
         gain = seconds / other.cost(its_basis, hamiltonian, SOLVER_VECTORS).seconds

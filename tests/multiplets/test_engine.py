@@ -237,3 +237,13 @@ def test_the_shell_takes_both_spellings(capsys):
         == 0
     )
     assert json.loads(capsys.readouterr().out)["flavours"] == ["0", "4"]
+
+
+def test_auto_does_not_ask_the_multiplets_where_every_label_is_physical(monkeypatch):
+    """With eighteen families, the question took a minute where the lattice needs seconds."""
+    asked = []
+    monkeypatch.setattr(engines.MultipletEngine, "basis", lambda *arguments: asked.append(arguments))
+    with engines.vectors_unseen():
+        system = ss.System("yang-mills", N=2, D=9, cutoff=7)
+    assert system.hamiltonian.builder.cost(system.space.basis, system.hamiltonian.operator, 40).seconds > 10
+    assert not asked
