@@ -5,10 +5,18 @@ import multiprocessing
 import tempfile
 from collections.abc import Callable
 
-from measure import ROOT, Table, require_agreement, run, tree_of
+from measure import ROOT, Measurement, Table, require_agreement, run, tree_of
 
 SUPER_BMN = "spectrum super-bmn -N 2 --group SU --weights 1 --set lam=0.03 --flavour singlet -k 2"
 NINE = "spectrum yang-mills -D 9 --set m=0 -N 3 --group SU --spin 0 -k 1"
+
+
+def cold_and_warm(command: str) -> tuple[Measurement, Measurement]:
+    with tempfile.TemporaryDirectory() as cache:
+        cold = run(command, cache)
+        warm = run(command, cache)
+    require_agreement(cold, warm)
+    return cold, warm
 
 
 def multiplets(table: Table) -> None:
@@ -19,10 +27,7 @@ def multiplets(table: Table) -> None:
         (f"{NINE} --cutoff 10", False),
         ("spectrum bmn -N 2 --group SU --set lam=0.1 --spin 0 -k 3 --cutoff 60", False),
     ):
-        with tempfile.TemporaryDirectory() as cache:
-            cold = run(f"{command} --engine multiplets", cache)
-            warm = run(f"{command} --engine multiplets", cache)
-        require_agreement(cold, warm)
+        cold, warm = cold_and_warm(f"{command} --engine multiplets")
         row = {"command": f"`{command}`", "states": cold.states, "cold": cold.cost, "warm": warm.cost}
         row |= {"the lattice": "out of reach", "result": cold.result}
         if lattice_can:
@@ -34,10 +39,7 @@ def multiplets(table: Table) -> None:
 
 def super_bmn(table: Table) -> None:
     for cutoff in 14, 16, 18, 20:
-        with tempfile.TemporaryDirectory() as cache:
-            cold = run(f"{SUPER_BMN} --cutoff {cutoff}", cache)
-            warm = run(f"{SUPER_BMN} --cutoff {cutoff}", cache)
-        require_agreement(cold, warm)
+        cold, warm = cold_and_warm(f"{SUPER_BMN} --cutoff {cutoff}")
         states = cold.output["dimension"]
         row = {"cutoff": str(cutoff), "states": cold.states, "cold": cold.cost, "warm": warm.cost}
         each = f"{1e6 * cold.seconds / states:.0f} µs, {1e6 * cold.gigabytes / states:.1f} kB"
