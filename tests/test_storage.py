@@ -52,7 +52,13 @@ def test_every_kind_has_a_stored_sample():
     assert {kind_of(value) for value in samples().values()} == set(KINDS) - {"Point"}  # which a sweep holds
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+# These files stop at other cutoffs than today's error bars do, so tests/released compares them with their own release.
+OTHER_BARS = [DATA / f"{name}.npz" for name in json.loads((DATA / "released2" / "archives.json").read_bytes())]
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in STORED if path not in OTHER_BARS], ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_files_of_every_format_open_whole(path):
     header = read_archive(path)[0]
     names = set(re.findall(r'"([^"]+)":', json.dumps(header))) | {"matrices", "selection"}

@@ -224,6 +224,8 @@ def test_no_spin_is_printed_where_there_is_none():
 
 def test_too_many_levels_are_refused_at_once():
     with pytest.raises(ss.TooLargeError, match="lower k"):
+        ss.converge("yang-mills", 10**8, N=3)
+    with pytest.raises(ss.ParameterError, match="infinitely many"):
         ss.converge("yang-mills", 10**9, N=3)
     assert len(ss.converge("dilatation", 10**9, N=2, degrees=(1, 1)).energies) == 2
 

@@ -56,6 +56,11 @@ def test_sweeps_resume(name, tmp_path):
     assert_kept(record.answer(f"{job['command']} --out {path}"), expected)
 
 
+@pytest.mark.parametrize("name", recorded("archives"))
+def test_archives_hold_what_the_release_read_from_them(name):
+    assert_kept(record.plain(ss.load(DATA / f"{name}.npz")), recorded("archives")[name], set())
+
+
 @pytest.mark.parametrize("line", recorded("commands"))
 def test_commands(line):
     assert_kept(record.answer(line), recorded("commands")[line])
