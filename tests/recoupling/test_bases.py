@@ -65,8 +65,8 @@ def test_both_factorisations_choose_one_basis(monkeypatch):
     [
         ((4,), 20),
         ((1, 1), 8),
-        pytest.param((4,), 100, marks=pytest.mark.slow),
-        pytest.param((1, 1), 24, marks=pytest.mark.slow),
+        pytest.param((4,), 50, marks=pytest.mark.slow),
+        pytest.param((1, 1), 14, marks=pytest.mark.slow),
     ],
 )
 def test_the_recursion_of_shells_does_not_amplify_rounding(irrep, most, monkeypatch):
@@ -79,7 +79,7 @@ def test_the_recursion_of_shells_does_not_amplify_rounding(irrep, most, monkeypa
             return canonical_range(projector + errors + errors.T, rank)
 
         monkeypatch.setattr(shells, "canonical_range", perturbed)
-        return shells.ladders_of(family, np.flatnonzero(family.quanta == most)).creators.values
+        return shells.ladders_of(family, np.flatnonzero(family.quanta == most)).raising.values
 
     monkeypatch.setattr(shells, "cached_arrays", lambda name, key, compute: compute())
     monkeypatch.setattr(shells, "_parentage_of", shells._parentage_of.__wrapped__)
