@@ -12,6 +12,7 @@ LINES = {
     "spectrum 'tr(P^2)/2 + 2*tr(X^2) + 4*tr(X^4)/N' -N 20 --cutoff 10 --frequency 2 --engine cosets": "energies",
     "spectrum yang-mills -N 3 --cutoff 11 --group SU --observe casimir --plot {}/a.png --out {}/a.npz": "energies",
     "spectrum dilatation -N 3 --degrees 2,1": "energies",
+    "spectrum mini-bmn -N 3 --group SU --cutoff 3 --charge F=2 --flavour 0": "energies",
     "converge quartic -N 3 -k 2": "energies",
     "fermions quartic -N 3 -k 2": "energies",
     "evolve yang-mills -N 2 --cutoff 8 --times 0,1 --plot {}/b.pdf": "survival",

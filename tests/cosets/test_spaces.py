@@ -41,6 +41,7 @@ def test_the_engines_agree_where_fermionic_characters_are_floats():
 
 
 @pytest.mark.parametrize("group", ["U", "SU"])
+@pytest.mark.filterwarnings("ignore:this matrix also acts on states with U")  # the entries are compared, not levels
 def test_a_saved_matrix_serves_any_N_and_frequencies(group, tmp_path, monkeypatch):
     ss.save(ss.symbolic_matrix(YUKAWA, 5, group=group, weights=(1, 2, 1)), tmp_path / "m.npz")
     matrix = ss.load(tmp_path / "m.npz")
