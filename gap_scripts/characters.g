@@ -11,7 +11,8 @@ SageSchurCharacterTable := function(n)
     if n <= 1 then
         return [[1]];
     fi;
-    if LoadPackage("ctbllib", false) <> true then
+    # Its suggested package Browse would end the process on a terminal that it does not know.
+    if LoadPackage("ctbllib", false : OnlyNeeded) <> true then
         return Reversed(List(CharTableSymmetric.matrix(n), Reversed));
     fi;
     table := CharacterTable("Symmetric", n);

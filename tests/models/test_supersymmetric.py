@@ -86,6 +86,7 @@ def test_each_supercharge_of_super_bmn_squares_to_the_hamiltonian(k):
     assert abs(expected).max() > 1
 
 
+@pytest.mark.slow
 def test_the_charges_of_the_eight_supercharges():
     """Each has other charges, so one identity for their sum holds for each."""
     apply = on_one_vector(3)

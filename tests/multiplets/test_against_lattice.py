@@ -79,7 +79,7 @@ SECTORS = [
     ("mini-bmn", {"N": 3, "cutoff": 2, "spin": 1, "charge": "F=2", "group": "SU", "c_parity": "even"}),
     ("bmn", {"N": 2, "D": 5, "cutoff": 4, "spin": 1, "charge": "L45=1", "group": "SU"}),
     ("dilatation", {"N": 4, "degrees": (3, 3)}),
-    ("tr(P^2 + X^6) + tr(X^3)^2", {"N": 3, "cutoff": 9, "group": "SU"}),
+    pytest.param("tr(P^2 + X^6) + tr(X^3)^2", {"N": 3, "cutoff": 9, "group": "SU"}, marks=pytest.mark.slow),
 ]
 
 
@@ -94,7 +94,11 @@ def test_sectors(H, options):
         ("yang-mills", {"N": 2, "D": 3, "cutoff": 4, "group": "SU"}),
         ("yang-mills", {"N": 2, "D": 4, "cutoff": 3, "irrep": "adjoint"}),
         ("mini-bmn", {"N": 2, "cutoff": 2, "group": "SU"}),
-        ("super-bmn", {"N": 2, "cutoff": 3, "group": "SU", "weights": 1, "parameters": {"lam": 0.1}}),
+        pytest.param(
+            "super-bmn",
+            {"N": 2, "cutoff": 3, "group": "SU", "weights": 1, "parameters": {"lam": 0.1}},
+            marks=pytest.mark.slow,
+        ),
         ("bmn-one-loop", {"N": 3, "charge": "R1+R2+R3=5", "group": "SU"}),
     ],
 )
