@@ -24,7 +24,7 @@ from .shells import gram_sizes
 from .terms import Skeleton, Term, terms_between
 from .towers import Tower
 
-# These are fitted to twenty jobs of all kinds on two cores. `benchmarks/speed.py forecasts` compares them with runs.
+# These are fitted to seventeen varied jobs, for two cores. `benchmarks/speed.py forecasts` compares them with runs.
 _BASELINE_BYTES = 2.2e8
 _BASELINE_SECONDS = 1.8
 _BYTES_PER_MAP = 50

@@ -17,7 +17,7 @@ from ..recoupling import SimpleAlgebra
 from ..recoupling.gauge import Irrep
 from ..recoupling.roots import Labels
 from ..support.numbers import Array
-from .group import height_of
+from .group import dimension_of, height_of
 
 VANISHING = 1e-13  # a part this small, beside the whole tensor, is what rounding left of 0
 
@@ -64,7 +64,7 @@ def resolved(
             for trees, rest in found.items()
             for tree, coefficients in resolver.trees(own, has_last_family, rest)
         }
-    shapes = {trees: [_dimension(a, tree.start) for a, tree in zip(algebras, trees)] for trees in found}
+    shapes = {trees: [dimension_of(a, tree.start) for a, tree in zip(algebras, trees)] for trees in found}
     return {trees: values.reshape(tensor.shape[-1], *shapes[trees]) for trees, values in found.items()}
 
 
@@ -79,10 +79,6 @@ def is_invariant(algebras: Sequence[SimpleAlgebra], g: int, irreps: Sequence[Irr
         if np.linalg.norm(change) > VANISHING * np.linalg.norm(tensor):
             return False
     return True
-
-
-def _dimension(algebra: SimpleAlgebra, code: int) -> int:
-    return algebra.dimension(algebra.labels(code))
 
 
 def _by_factor(algebras: Sequence[SimpleAlgebra], letters: Sequence[Sequence[Irrep]], tensor: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.flavours import oscillators_of
 from ..basis.gauge import is_self_conjugate
 from ..basis.matrices import Matrices
 from ..basis.selection import Selection
@@ -103,7 +104,7 @@ def symmetries(
         1 if is_free else frequency,
         written.weights if weights is None else weights,
     )
-    oscillators = _oscillators(matrices, is_free)
+    oscillators = oscillators_of(matrices, is_free)
     algebra = symmetry_algebra(H, oscillators)
     flavour = flavour_of(H, oscillators)
     names = _species_names(context)
@@ -153,7 +154,7 @@ def unresolved_symmetries(
     A charge with no value fixes nothing, nor does a list of several flavour irreps. In doubt a symmetry is listed.
     """
     H = at_rank(hamiltonian, matrices.N)
-    oscillators = _oscillators(matrices, is_free=False)
+    oscillators = oscillators_of(matrices, frequency_is_free=False)
     algebra = symmetry_algebra(H, oscillators)
     whole = flavour_of(H, oscillators)
     fixed = _fixed_charges(matrices, selection, oscillators)
@@ -193,12 +194,6 @@ def _row(symmetry: str, what: str, flag: str | None = None) -> dict[str, Any]:
 
 def _species_names(context: Context) -> list[str]:
     return [f"X{I + 1}" for I in range(context.D)] + list(context.fermions)
-
-
-def _oscillators(matrices: Matrices, is_free: bool) -> Oscillators:
-    weights = tuple(species.weight for species in matrices.bosons + matrices.fermions)
-    frequency = tuple(boson.frequency for boson in matrices.bosons)
-    return Oscillators(matrices.D, len(matrices.fermions), matrices.group, weights, frequency, is_free)
 
 
 def _spin_matrices(spin: Spin, oscillators: Oscillators) -> list[Array | None]:
@@ -259,7 +254,7 @@ def _open_reflections(
     fixed: Sequence[tuple[Array, float]],
 ) -> list[Reflection]:
     """Independent reflections that keep the selected states, and are not a number on them."""
-    oscillators = _oscillators(matrices, is_free=False)
+    oscillators = oscillators_of(matrices, frequency_is_free=False)
     kept = reflections(hamiltonian, oscillators)
     known = []
     if selection.parity is not None:
