@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import gravitons
 import whole_bmn
 from records import Rows, publish, row
-from values import ROOT, Value, answer, energy, expectation
+from values import ROOT, Value, energy, expectation
 
 import sage_schur as ss
 
@@ -147,21 +147,6 @@ def mini_bmn_wells() -> Rows:
     return both_wells("mini-bmn", sectors, 2)
 
 
-def konishi() -> Rows:
-    """The fourth neutral level. The two below it are BPS, with E = 1 exactly, and feel the cutoff in the same way."""
-    neutral = " ".join(f"--charge J{plane}=0" for plane in (12, 45, 67, 89))
-    sector = f"super-bmn -N 2 --group SU {neutral} --weights {','.join('1' * 17)} -k 4 --tolerance 1e-5"
-    yield ["λ", "vacuum", "BPS level", "Konishi level", "its fall over that of the BPS level", "corrected", "1 + 12λ"]
-    for lam in (0.001, 0.002, 0.005, 0.01):
-        lower, command = (f"spectrum {sector} --set lam={lam} --cutoff {cutoff}" for cutoff in (6, 8))
-        (*_, bps_before, before), (vacuum, _, bps, level) = (answer(line)["energies"] for line in (lower, command))
-        ratio = (before - level) / (bps_before - bps)
-        error = bps - 1 if 0.5 < ratio < 1.5 else None
-        value = Value(level - (bps - 1), error, f"sage-schur {command}, as 1 + level 3 - level 2")
-        _, corrected = row(f"super-bmn, lam = {lam}", "SU(2)", {"Konishi level": value})
-        yield [str(lam), *(f"{E:.6f}" for E in (vacuum, bps, level)), f"{ratio:.2f}", corrected, f"{1 + 12 * lam:g}"]
-
-
 def bps_states() -> Rows:
     N, charges, script = 3, (4, 4, 4), "python benchmarks/gravitons.py -N 3 --charges 4,4,4"
     yield ["length", "states", "gap", "BPS states", "gravitons, on diagonal matrices", "gravitons", "singular values"]
@@ -186,7 +171,6 @@ TABLES = (
     nine_matrices,
     two_matrices,
     three_matrices,
-    konishi,
     bps_states,
 )
 
