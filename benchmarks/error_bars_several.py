@@ -80,7 +80,7 @@ def vector_trials(seed: int) -> Iterator[Trial]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="the families on which the safety factors were chosen")
-    parser.add_argument("--seeds", type=int, default=3, help="for each family")
+    parser.add_argument("--seeds", type=int, default=6, help="for each family")
     parser.add_argument("--first", type=int, default=100, help="the first seed")
     given = parser.parse_args()
     seeds = range(given.first, given.first + given.seeds)

@@ -13,11 +13,12 @@ History = Mapping[int, Array]
 
 _ROUNDING, _ROUNDING_OF_CONSTANT = 2e-13, 5e-16
 # These were chosen on potentials for one matrix, and on the families TUNING of benchmarks/bar_cases.py.
-_SAFETY = 2.25
-_POWER_SAFETY = 1.5
-_DRIFT_SAFETY = 1.5
+_SAFETY = 2
+_POWER_SAFETY = 1.2
+_DRIFT_SAFETY = 1.25
 _TRAVEL_SHARE = 0.5  # of the geometric estimate for an observable, which the energy's backs up
-_EARLY_RATE = 0.4  # times its root: the least that a rate is taken to be, before there are three windows
+_EARLY_RATE = 0.3  # times its root: the least that a rate is taken to be, before there are three windows
+_SCATTER_POWER = 0.25  # of the ratio of the slowest rate to the fastest
 _SLOWEST = 0.9  # the ratio of successive changes that stands for any slower one
 _LEAST_POWER = 1
 _TINY = float(np.finfo(float).tiny)
@@ -76,11 +77,12 @@ def _geometric(history: History, window: int, noise: Array | float, is_tuned: bo
     rates = np.array([latest, previous, oldest, _rate_of_steps(history, window, noise)])
     slowest = np.fmax.reduce(rates)
     fastest = np.fmin.reduce(rates)
-    # Rates that have differed by some factor may do so again.
-    rate = np.minimum(slowest**2 / np.maximum(fastest, _TINY), np.sqrt(slowest))
+    # Rates that have differed may do so again.
+    scatter = slowest / np.maximum(fastest, _TINY)
+    rate = np.minimum(slowest * scatter**_SCATTER_POWER, np.sqrt(slowest))
     rate = np.where(np.isnan(c), np.maximum(rate, _EARLY_RATE * np.sqrt(slowest)), rate)
     step = (ends[0] - max(earlier)) / window
-    change = np.fmax.reduce([a, b * oldest, a_before * slowest**step])
+    change = np.fmax(a, a_before * slowest**step)
     tail = _SAFETY * change * rate / (1 - latest)
     # In a basis that is too wide, a steep start often ends on a plateau.
     plateau = np.fmax(a, b * np.nan_to_num(previous, nan=1))
@@ -93,7 +95,7 @@ def tail_errors(
     """For the last entry of a history of upper bounds: (estimates of the errors, whether each can be trusted).
 
     Let a and b be the falls over the last two windows, the latest first. The estimate is the larger of a geometric
-    tail, 2.25 aq/(1 − a/b), and 1.5 times the tail of the power law size^(−p) that has these falls. The rate q is a/b
+    tail, 2aq/(1 − a/b), and 1.2 times the tail of the power law size^(−p) that has these falls. The rate q is a/b
     if the falls are regular, and more if they are not. The estimate is infinite before there are two windows, and not
     trusted if p < 1. `noise` is the error of one entry, and `unit` is the size of one quantum. Unless the basis
     `is_tuned` to the levels, the estimate is at least a until there are three windows.
