@@ -184,7 +184,7 @@ def forecast(plans: Iterable[Plan], *notes: str) -> Any:
 def _cost(plan: Plan) -> Cost:
     """The engine's, with the plan's products and algebra in place of the usual ones."""
     system = plan.system
-    usual = system.hamiltonian.builder.cost(system.space.basis, system.hamiltonian.operator, SOLVER_VECTORS)
+    usual = system.cost()
     usual_entries = USUAL_PRODUCTS * sum(sector.size for sector in one_of_each_family(system))
     entries = sum(
         (work.products + work.matrices * usual.columns * sector.size) * sector.size

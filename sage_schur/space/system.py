@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from ..basis.charges import charge_requests
 from ..basis.conservation import conserved, lies_within
-from ..basis.protocols import Engine
+from ..basis.protocols import Cost, Engine
 from ..basis.request import Request
 from ..basis.selection import Selection
 from ..cosets.matrix import SymbolicMatrix
@@ -95,6 +95,10 @@ class System:
         if level is None:
             raise SectorError(why_empty(self.space))
         return level
+
+    def cost(self) -> Cost:
+        """What its engine expects of a usual solve."""
+        return self.hamiltonian.builder.cost(self.space.basis, self.hamiltonian.operator, SOLVER_VECTORS)
 
     def require_vectors(self, count: int, max_memory: Any) -> None:
         """Refuse the space unless the engine and this many real vectors fit."""

@@ -40,6 +40,14 @@ def test_tuning_keeps_related_matrices_alike():
     assert a == b > 1.05 * start[0] and c == 3
 
 
+@quietly
+def test_tuning_stays_below_a_cutoff_that_does_not_fit():
+    """Cutoff 12 has only 247 states, but its tables take 20 GB."""
+    options = {"D": 9, "N": 3, "group": "SU", "spin": 0, "parity": "even", "engine": "multiplets"}
+    result = ss.converge("yang-mills", 1, cutoff=12, max_memory="500MB", **options)
+    assert (result.reason, result.cutoff) == ("memory", 8)
+
+
 def test_cutoffs_that_add_no_state_are_skipped():
     result = ss.converge("tr(Ad1*A1 + Ad2*A2)", 1, N=1, weights=[6, 7], cutoff=72)
     assert list(result.cutoffs[:5]) == [0, 6, 8, 12, 14]

@@ -1,13 +1,14 @@
 """Which bases `converge` tries: its weights, its frequencies, and its cutoffs."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ...errors import ParameterError, SectorError
+from ...errors import ParameterError, SectorError, TooLargeError
 from ...models.catalogue import MODELS, model_name
 from ...models.reading import text_of
 from ...operators.algebra import Operator, kinds
@@ -21,6 +22,7 @@ from ..scale import constant_and_size, frequencies_of
 
 _CHEAP_SIZE = 2500
 _CHEAP_QUANTA = 30
+_CHEAP_SECONDS = 6
 _LEAST_GAIN = 1e-3  # of the tolerance, for a step of the frequency
 _TUNING_STEP = 1.1
 _TUNING_STEPS = 12
@@ -51,8 +53,22 @@ def affordable_cutoff(system: System, size: int, quanta: int) -> int:
 
 
 def cheap_cutoff(system: System, most: int) -> int:
-    """A cutoff at which a solve takes a moment."""
-    return min(most, affordable_cutoff(system, _CHEAP_SIZE, _CHEAP_QUANTA))
+    """A cutoff at which a solve takes a moment. Few states do not ensure it: a hundred multiplets can take long."""
+    small = min(most, affordable_cutoff(system, _CHEAP_SIZE, _CHEAP_QUANTA))
+    if small <= system.lowest_cutoff or not _is_dear(system, small):
+        return small
+    cutoffs = list(rising_cutoffs(system.lowest_cutoff, small, level_unit(system)))
+    first_dear = bisect_left(cutoffs, True, lo=1, key=lambda cutoff: _is_dear(system, cutoff))
+    return cutoffs[first_dear - 1]
+
+
+def _is_dear(system: System, cutoff: int) -> bool:
+    try:
+        return system.changed(cutoff=cutoff).cost().seconds > _CHEAP_SECONDS
+    except TooLargeError:
+        return True
+    except SectorError:  # it has no state yet
+        return False
 
 
 def top_of(space: Space) -> int | None:

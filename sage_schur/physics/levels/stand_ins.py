@@ -65,12 +65,12 @@ def prepare_by_sector(hamiltonian: Any, options: Mapping[str, Any]) -> System:
 def stand_ins(system: System) -> dict[Sector, StandIn]:
     """For the heavy sectors that gain by one. A sector that fits neither way is refused."""
     heavy = min(HEAVY_BYTES, memory_limit(system.space.max_memory))
-    if not _has_subgroup(system) or _bytes(system) <= heavy:
+    if not _has_subgroup(system) or system.cost().bytes <= heavy:
         return {}
     found = {}
     for sector, own in sectors_alone(system):
-        stand_in = _in_subgroup(own) if _bytes(own) > heavy and len(own.sectors) == 1 else None
-        if stand_in is not None and _bytes(stand_in.system) < _bytes(own):
+        stand_in = _in_subgroup(own) if own.cost().bytes > heavy and len(own.sectors) == 1 else None
+        if stand_in is not None and stand_in.system.cost().bytes < own.cost().bytes:
             found[sector] = stand_in
             _require_room(stand_in.system)
         else:
@@ -104,10 +104,6 @@ def _derived(system: System, **changes: Any) -> Basis:
 def _unchecked(system: System, operator: Operator, basis: Basis) -> System:
     hamiltonian = TruncatedOperator.of(operator, Space.of(basis, system.space.context), system.hamiltonian.builder)
     return System.of(hamiltonian, system.frequency_is_free, system.model)
-
-
-def _bytes(system: System) -> float:
-    return system.hamiltonian.builder.cost(system.space.basis, system.hamiltonian.operator, SOLVER_VECTORS).bytes
 
 
 def _require_room(system: System) -> None:
