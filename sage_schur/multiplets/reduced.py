@@ -117,6 +117,21 @@ def transposed(operator: Reduced) -> Reduced:
     return Reduced(backward, values)
 
 
+def mixed(operator: Reduced, into: Array, added: Array, coefficients: Array) -> Reduced:
+    """The sums of coefficient × the matrix of `added`, each in the place of the matrix `into`, which has its shape."""
+    values = np.zeros(len(operator.values))
+    _add_multiples(values, operator.values, operator.transitions.start, side_by_side(into, added), coefficients)
+    return Reduced(operator.transitions, values)
+
+
+@leaf_kernel
+def _add_multiples(out: Array, values: Array, start: Array, jobs: Array, coefficients: Array) -> None:
+    for j in range(len(jobs)):
+        into, added = jobs[j, 0], jobs[j, 1]
+        for entry in range(start[added + 1] - start[added]):
+            out[start[into] + entry] += coefficients[j] * values[start[added] + entry]
+
+
 @leaf_kernel
 def _add_products(out: Array, left: Array, right: Array, jobs: Array, coefficients: Array) -> None:
     for j in range(len(jobs)):

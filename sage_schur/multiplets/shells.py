@@ -25,7 +25,7 @@ from ..support.numbers import Array, starts
 from ..support.parallel import balanced_spans, in_parallel, leaf_kernel
 from ..support.rows import RowIndex, index_rows, lists_by
 from .group import Code, ProductGroup, dimension_of
-from .reduced import Reduced, Transitions, add_products, identity, transposed
+from .reduced import Reduced, Transitions, add_products, mixed, transposed
 
 _GRAM_ENTRIES_PER_TASK = 2_000_000
 _PROJECTOR_ERROR = 1e-9  # that a Gram matrix may have. Rounding leaves about 1e-14
@@ -116,12 +116,7 @@ class Ladders:
         ratios = group.each(dimension_of, source, float) / group.each(dimension_of, target, float)
         factors = np.sqrt(group.dimension(irrep)) * ratios.prod(axis=1) * six
 
-        reached = index_rows(down.target)
-        one = identity(reached.rows[:, 0], down.copies, len(irrep))
-        values = np.zeros_like(adjoint.values)
-        places = down.start[row], down.columns[row]
-        add_products(values, places, (one, reached.numbers[row]), (adjoint, other), factors)
-        return Reduced(down, values)
+        return mixed(adjoint, row, other, factors)
 
 
 class _Parentage:
