@@ -181,8 +181,8 @@ def prefers_torus(towers: Sequence[Tower]) -> bool:
     return False
 
 
-def _fault(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> str | None:
-    """What keeps the job from fitting, if anything does."""
+def require_room(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> None:
+    """Raise `TooLargeError` with the number of states and the memory needed."""
     limit = memory_limit(request.max_memory)
     states = sum(int(tower.counts.sum()) for tower in towers)
     largest = max((tower.counts.sum() for tower in towers), default=0)
@@ -191,13 +191,8 @@ def _fault(towers: Sequence[Tower], request: Request, hamiltonian: Operator | No
     if needed <= limit:
         needed = forecast(towers, request, hamiltonian, vectors).bytes
         part = "its tables and vectors"
-    if needed <= limit:
-        return None
-    return f"has {states:,} multiplets, and {part} need about {size_text(needed)}, but {size_text(limit)} is allowed"
-
-
-def require_room(towers: Sequence[Tower], request: Request, hamiltonian: Operator | None, vectors: int) -> None:
-    """Raise `TooLargeError` with the number of states and the memory needed."""
-    fault = _fault(towers, request, hamiltonian, vectors)
-    if fault is not None:
-        raise TooLargeError(f"cutoff {request.cutoff} {fault}; lower the cutoff, or raise --max-memory")
+    if needed > limit:
+        raise TooLargeError(
+            f"cutoff {request.cutoff} has {states:,} multiplets, and {part} need about {size_text(needed)}, "
+            f"but {size_text(limit)} is allowed; lower the cutoff, or raise --max-memory"
+        )

@@ -10,7 +10,7 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +30,6 @@ class Fusion(NamedTuple):
     which: Array
     irrep: Array
     vertex: Array
-
-
-@lru_cache(maxsize=1 << 18)
-def fusion_of(algebra: SimpleAlgebra, a: int, b: int) -> tuple[tuple[int, int], ...]:
-    """(c, vertex) for each copy of an irrep in a ⊗ b, by their codes."""
-    if not a or not b:
-        return ((a or b, 0),)
-    found = algebra.fusion(algebra.labels(a), algebra.labels(b))
-    return tuple((algebra.code(c), vertex) for c, copies in found.items() for vertex in range(copies))
 
 
 @cache
@@ -67,9 +58,10 @@ def for_each(function: object, algebra: SimpleAlgebra, codes: Array, dtype: type
 def fuse(algebra: SimpleAlgebra, a: Array, b: Array | int) -> Fusion:
     """The products a[j] ⊗ b[j] in one factor."""
     pairs = index_rows(a, np.broadcast_to(b, a.shape))
-    products = [fusion_of(algebra, *pair) for pair in pairs.rows.tolist()]
-    copies = np.array([copy for product in products for copy in product], np.int64).reshape(-1, 2)
-    which, positions = expand(starts(map(len, products)), pairs.numbers)
+    products = [algebra.coded_fusion(*pair) for pair in pairs.rows.tolist()]
+    listed = [(c, vertex) for product in products for c, count in product.items() for vertex in range(count)]
+    copies = np.array(listed, np.int64).reshape(-1, 2)
+    which, positions = expand(starts(sum(product.values()) for product in products), pairs.numbers)
     return Fusion(which, copies[positions, 0], copies[positions, 1])
 
 

@@ -6,7 +6,7 @@ A weight is given by its Dynkin labels, and an irrep by its highest weight.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -146,6 +146,17 @@ class RootSystem:
     def fusion(self, a: Labels, b: Labels) -> dict[Labels, int]:
         """{c: its number of copies in a ⊗ b}, sorted."""
         return dict(_fusion(self, self.checked(a), self.checked(b)))
+
+    def coded_fusion(self, a: int, b: int) -> Mapping[int, int]:
+        """The same, with each irrep given by its code."""
+        return _coded_fusion(self, a, b)
+
+
+@lru_cache(maxsize=1 << 18)
+def _coded_fusion(system: RootSystem, a: int, b: int) -> Mapping[int, int]:
+    if not a or not b:
+        return {a or b: 1}
+    return {system.code(c): copies for c, copies in system.fusion(system.labels(a), system.labels(b)).items()}
 
 
 @lru_cache(maxsize=1 << 16)

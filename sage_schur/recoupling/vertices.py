@@ -17,7 +17,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +53,6 @@ def groups(*columns: Array) -> Iterator[tuple[list[int], Array]]:
         yield row, lists.places[lists.start[j] : lists.start[j + 1]]
 
 
-@lru_cache(maxsize=1 << 16)
-def _product(system: RootSystem, a: int, b: int) -> dict[int, int]:
-    if not a or not b:
-        return {a or b: 1}
-    return {system.code(c): copies for c, copies in system.fusion(system.labels(a), system.labels(b)).items()}
-
-
 @dataclass(eq=False)
 class Vertices:
     """The couplings of two irreps of one algebra. Irreps are given by their codes."""
@@ -75,7 +68,7 @@ class Vertices:
     def fuse(self, a: Array, b: Array) -> tuple[Array, Array]:
         """(j, c) for each irrep c in a[j] ⊗ b[j]."""
         pairs = index_rows(a, b)
-        products = [_product(self.system, *pair) for pair in pairs.rows.tolist()]
+        products = [self.system.coded_fusion(*pair) for pair in pairs.rows.tolist()]
         which, places = expand(starts(map(len, products)), pairs.numbers)
         return which, np.array([c for product in products for c in product], np.int64)[places]
 
@@ -88,7 +81,7 @@ class Vertices:
     def _copies(self) -> Table:
         def count(rows: Array) -> Symbols:
             pairs = index_rows(rows[:, :2])
-            products = [_product(self.system, a, b) for a, b in pairs.rows.tolist()]
+            products = [self.system.coded_fusion(a, b) for a, b in pairs.rows.tolist()]
             counts = [products[pair].get(c, 0) for pair, c in zip(pairs.numbers.tolist(), rows[:, 2].tolist())]
             return Symbols(np.array(counts, float), np.arange(len(rows)), ones(len(rows), 1).shape)
 
@@ -128,7 +121,7 @@ class Vertices:
         if key not in self._coupled:
             while self._coupled_entries > MOST_ENTRIES:
                 self._coupled_entries -= self._coupled.pop(next(iter(self._coupled))).states.size
-            copies = _product(self.system, b, c)[bc]
+            copies = self.system.coded_fusion(b, c)[bc]
             self._coupled[key] = _coupled(self.irrep(b), self.irrep(c), self.irrep(bc), copies)
             self._coupled_entries += self._coupled[key].states.size
         self._coupled[key] = self._coupled.pop(key)
@@ -140,7 +133,7 @@ class Vertices:
             return np.ascontiguousarray(self.dense(b, a, c).swapaxes(1, 2))
         dimensions = [self.system.dimension(self.system.labels(code)) for code in (a, b, c)]
         require_few_entries(math.prod(dimensions), self.system)
-        copies = _product(self.system, a, b).get(c, 0)
+        copies = self.system.coded_fusion(a, b).get(c, 0)
         coefficients = np.zeros((copies, *dimensions))
         if copies and not b:
             coefficients[0, :, 0] = np.eye(dimensions[0])
