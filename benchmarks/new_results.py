@@ -117,7 +117,7 @@ def minimal_bmn() -> Rows:
 
 
 def mini_bmn() -> Rows:
-    sectors = (2, 2, 28, "multiplets"), (2, 0, 32, "multiplets"), (3, 0, 20, "lattice")
+    sectors = (2, 2, 28, "multiplets"), (2, 0, 32, "multiplets"), (3, 0, 18, "lattice")
     flags = "--charge F={} --spin 0 --engine {}"
     columns = [(N, f"F = {F}", flags.format(F, engine), cutoff, 1) for N, F, cutoff, engine in sectors]
     return against_coupling("mini-bmn", columns)

@@ -64,8 +64,11 @@ def answer(command: str) -> dict[str, Any]:
         done = subprocess.run(
             [sys.executable, "-m", "sage_schur", *shlex.split(command), "--json"], stdout=subprocess.PIPE, cwd=ROOT
         )
-        if done.returncode not in (0, 1) or not done.stdout or json.loads(done.stdout).get("reason") == "solver":
+        if done.returncode not in (0, 1) or not done.stdout:
             raise SystemExit(f"failed: {command}")
+        reason = json.loads(done.stdout).get("reason")
+        if reason in ("solver", "memory"):  # another machine would get another answer
+            raise SystemExit(f"stopped by the {reason}: {command}")
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(path) as file:
             file.write(done.stdout)
