@@ -54,6 +54,17 @@ def test_a_local_error_is_that_of_the_near_well_alone():
     assert abs(miss[0]) <= result.local_expectation_errors["tr(X)"][0] < 1e-3
 
 
+def test_a_local_error_ignores_a_level_of_the_far_well_that_is_coming_down():
+    """At this cutoff the third level is the sphere's, and falls steeply. The second has long been still."""
+    sector = {"N": 2, "group": "SU", "spin": 0, "parameters": {"lam": 0.03}, "engine": "multiplets"}
+    square = "tr(X1^2 + X2^2 + X3^2)"
+    result = ss.converge("bmn", 2, cutoff=24, observe=square, **sector)
+    later = ss.spectrum("bmn", 3, cutoff=28, observe=square, frequency=result.spectrum.frequency, **sector)
+    assert later.energies[1] < result.energies[1] - 0.1 and np.isinf(result.errors[1])
+    assert result.local_errors[1] < 1e-4 and result.local_expectation_errors[square][1] < 0.1
+    assert later.energies[2] == pytest.approx(result.energies[1], abs=0.01)  # all but the tunnelling
+
+
 def test_a_local_error_forgives_nothing_but_a_far_well():
     flat = ss.converge("yang-mills", 1, N=2, parameters={"m": 0}, cutoff=12, frequency=1)
     plain = ss.converge("quartic", 1, N=2)

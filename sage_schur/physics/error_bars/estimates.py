@@ -118,7 +118,9 @@ class CutoffHistory:
         spots = blind_spots(step, E, for_error_bars=True)
         is_blind = _hidden_by(spots, cutoff, len(E))
         is_blind_nearby = _hidden_by([spot for spot in spots if spot.kind != "well"], cutoff, len(E))
-        local = np.where(is_blind_nearby | (not spectrum.converged), np.inf, settled)
+        # A local error follows one state, so it ignores a level that passes it, as those of a far well will.
+        local = np.where(is_blind & trusted, estimates, settled)
+        local = np.where(is_blind_nearby | (not spectrum.converged), np.inf, local)
         doubts = np.select(
             [is_blind, np.full(len(E), not spectrum.converged), np.isinf(estimates), ~trusted],
             ["", _UNSOLVED, _EARLY.format(window), _SLOW],
@@ -132,6 +134,7 @@ class CutoffHistory:
             history = self.expectation.setdefault(name, {})
             history[cutoff] = spectrum.expectation[name]
             noise[name], mixing = self._disturbances(spectrum, vectors, O, history[cutoff], best_guess)
+            mixing += np.where(is_blind, 0, self._by_trading_places(E, history[cutoff], best_guess))
             drift = noise[name] if is_exact else drift_errors(history, self.energies, local, window, noise[name])
             local_expectation[name] = np.where(np.isfinite(local), np.maximum(drift, mixing), np.inf)
         self.bars[cutoff] = Bars(
@@ -148,13 +151,20 @@ class CutoffHistory:
         )
         return self.bars[cutoff]
 
+    def _by_trading_places(self, E: Array, values: Array, errors: Array) -> Array:
+        """How far each expectation value moves if its level trades places with one whose bar overlaps its own."""
+        equal = self.are_equal(E)
+        overlap = ~equal & (abs(E[:, None] - E) <= np.where(E[:, None] > E, errors[:, None], errors))
+        jumps = (overlap * abs(values[:, None] - values)).max(axis=1)
+        return (equal * jumps).max(axis=1)
+
     def _disturbances(
         self, spectrum: Spectrum, vectors: Array, O: TruncatedOperator, values: Array, errors: Array
     ) -> tuple[Array, Array]:
         """What the eigensolver, and what the neighbouring levels, can do to each ⟨O⟩.
 
         A coupling δ between levels i and j turns them by θ = δ/(E_i − E_j), which moves ⟨O⟩ by 2θ|O_ij|. The solver's δ
-        is its residual, and the cutoff's is at most √(error_i error_j). Levels whose bars overlap may trade places.
+        is its residual, and the cutoff's is at most √(error_i error_j).
         """
         E = spectrum.energies
         residuals = spectrum.residuals
@@ -171,7 +181,5 @@ class CutoffHistory:
         noise += rounding_of(values, scale, constant)
         angles = np.minimum(1, np.sqrt(np.outer(errors, errors)) / distance)
         mixing = (coupled * angles * np.maximum(angles, _STEADY_MIXING)).sum(axis=1)
-        overlap = distance <= np.where(E[:, None] > E, errors[:, None], errors)
-        mixing += (overlap * abs(values[:, None] - values)).max(axis=1)
         # The solver's basis of a degenerate level is arbitrary, so its members share the worst.
         return (equal * noise).max(axis=1), (equal * mixing).max(axis=1)
