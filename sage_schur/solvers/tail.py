@@ -21,6 +21,7 @@ _EARLY_RATE = 0.3  # times its root: the least that a rate is taken to be, befor
 _SCATTER_POWER = 0.25  # of the ratio of the slowest rate to the fastest
 _SLOWEST = 0.9  # the ratio of successive changes that stands for any slower one
 _LEAST_POWER = 1
+_TRUSTED_POWER = 1.5  # at a small size, the power 1 can pass for 1.4
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -84,9 +85,12 @@ def _geometric(history: History, window: int, noise: Array | float, is_tuned: bo
     step = (ends[0] - max(earlier)) / window
     change = np.fmax(a, a_before * slowest**step)
     tail = _SAFETY * change * rate / (1 - latest)
-    # In a basis that is too wide, a steep start often ends on a plateau.
-    plateau = np.fmax(a, b * np.nan_to_num(previous, nan=1))
-    return tail if is_tuned else np.where(np.isnan(c), np.maximum(tail, plateau), tail)
+    if is_tuned:
+        return tail
+    # In a basis that is too wide, a steep fall often ends on a plateau. So the fall that was due counts too.
+    after_a_start = np.fmax(a, b * np.nan_to_num(previous, nan=1))
+    later_on = _SAFETY * b * oldest * np.minimum(slowest * scatter, np.sqrt(slowest))
+    return np.maximum(tail, np.where(np.isnan(c), after_a_start, later_on))
 
 
 def tail_errors(
@@ -97,8 +101,8 @@ def tail_errors(
     Let a and b be the falls over the last two windows, the latest first. The estimate is the larger of a geometric
     tail, 2aq/(1 − a/b), and 1.2 times the tail of the power law size^(−p) that has these falls. The rate q is a/b
     if the falls are regular, and more if they are not. The estimate is infinite before there are two windows, and not
-    trusted if p < 1. `noise` is the error of one entry, and `unit` is the size of one quantum. Unless the basis
-    `is_tuned` to the levels, the estimate is at least a until there are three windows.
+    trusted if p < 1.5. `noise` is the error of one entry, and `unit` is the size of one quantum. Unless the basis
+    `is_tuned` to the levels, the estimate is more cautious, and at least a until there are three windows.
 
     >>> tail_errors({size: np.array([10.0**-size]) for size in range(8)}, 2, 1e-16)[0].round(8)
     array([3.5e-07])
@@ -117,7 +121,7 @@ def tail_errors(
         p = np.where(a > 8 * noise, np.log(slowing) / np.log((last + middle) / (middle + first)) - 1, np.inf)
         power_tail = _POWER_SAFETY * a / ((last / middle) ** np.maximum(p, _LEAST_POWER) - 1)
         errors = np.maximum(_geometric(history, window, noise, is_tuned), power_tail) + noise
-    return np.where(np.isnan(b), np.inf, errors), ~np.isnan(b) & (p >= _LEAST_POWER)
+    return np.where(np.isnan(b), np.inf, errors), ~np.isnan(b) & (p >= _TRUSTED_POWER)
 
 
 def drift_errors(history: History, energies: History, energy_errors: Array, window: int, noise: Array | float) -> Array:

@@ -59,10 +59,9 @@ def test_a_local_error_ignores_a_level_of_the_far_well_that_is_coming_down():
     sector = {"N": 2, "group": "SU", "spin": 0, "parameters": {"lam": 0.03}, "engine": "multiplets"}
     square = "tr(X1^2 + X2^2 + X3^2)"
     result = ss.converge("bmn", 2, cutoff=24, observe=square, **sector)
-    later = ss.spectrum("bmn", 3, cutoff=28, observe=square, frequency=result.spectrum.frequency, **sector)
-    assert later.energies[1] < result.energies[1] - 0.1 and np.isinf(result.errors[1])
-    assert result.local_errors[1] < 1e-4 and result.local_expectation_errors[square][1] < 0.1
-    assert later.energies[2] == pytest.approx(result.energies[1], abs=0.01)  # all but the tunnelling
+    free = ss.series("bmn", "lam", 3, 2, N=2, group="SU", spin=0).coefficients[1]
+    assert np.isinf(result.errors[1]) and abs(result.energies[1] - np.polyval(free[::-1], 0.03)) < 0.01
+    assert result.local_errors[1] < 1e-3 and result.local_expectation_errors[square][1] < 0.1
 
 
 def test_a_local_error_forgives_nothing_but_a_far_well():
