@@ -3,14 +3,13 @@
 python benchmarks/new_results.py [TABLE…]
 """
 
-import math
 import sys
 from collections.abc import Mapping, Sequence
 
 import gravitons
 import whole_bmn
 from records import Rows, publish, row
-from values import ROOT, Value, energy, expectation
+from values import Value, energy, expectation
 
 import sage_schur as ss
 
@@ -22,8 +21,8 @@ CUTOFFS = {
     (2, 5): (24, 20, 17),
     (2, 6): (22, 19, 15),
     (3, 2): (36, 35, 29),
-    (3, 3): (20, 18, 15),
-    (3, 4): (16, 16, 13),
+    (3, 3): (18, 18, 15),
+    (3, 4): (16, 15, 13),
     (3, 5): (14, 13, 11),
     (3, 6): (14, 13, 11),
 }
@@ -65,22 +64,27 @@ def yang_mills_levels(D: int, N: int) -> dict[str, Value | None]:
     return {"E0": ground} | {name: gap and gap.above(ground) for name, gap in gaps.items()}
 
 
-def yang_mills(D: int, largest_fitted: float = math.inf) -> Rows:
-    levels = {N: yang_mills_levels(D, N) for matrices, N in CUTOFFS if matrices == D}
+def yang_mills(D: int, sizes: Sequence[int], with_limit: bool = True) -> Rows:
+    levels = {N: yang_mills_levels(D, N) for N in sizes}
     yield ["group", "E₀", "2⁺", "0⁺", "3⁻", "1⁻", "adjoint"]
     model = f"yang-mills, D = {D}, m = 1, lam = 1"
     yield from (row(model, f"SU({N})", values) for N, values in levels.items())
-    fitted = [N for N in levels if largest_fitted >= N]
-    limits = {name: at_infinity({N: levels[N][name] for N in fitted}, name == "E0") for name in levels[2]}
-    yield row(model, "N = ∞", {name + "/N^2" * (name == "E0"): value for name, value in limits.items()})
+    if with_limit:
+        limits = {name: at_infinity({N: levels[N][name] for N in sizes}, name == "E0") for name in levels[2]}
+        yield row(model, "N = ∞", {name + "/N^2" * (name == "E0"): value for name, value in limits.items()})
 
 
 def two_matrices() -> Rows:
-    return yang_mills(2)
+    return yang_mills(2, range(2, 7))
 
 
 def three_matrices() -> Rows:
-    return yang_mills(3, largest_fitted=4)  # the errors of larger N would only widen the limit's
+    return yang_mills(3, (2, 3, 4))
+
+
+def three_larger_matrices() -> Rows:
+    """Their errors would only widen the limit's."""
+    return yang_mills(3, (5, 6), with_limit=False)
 
 
 def nine_matrices() -> Rows:
@@ -171,8 +175,9 @@ TABLES = (
     nine_matrices,
     two_matrices,
     three_matrices,
+    three_larger_matrices,
     bps_states,
 )
 
 if __name__ == "__main__":
-    publish(ROOT / "docs" / "results.md", TABLES, sys.argv[1:])
+    publish(whole_bmn.PAGE, TABLES, sys.argv[1:])

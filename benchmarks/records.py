@@ -29,6 +29,17 @@ def _cells(key: tuple[str, str, str], value: Value, table: str) -> list[str]:
     return [*key, repr(value.value), error, value.command, str(FORMAT_VERSION), "", table]
 
 
+def published(page: Path) -> dict[tuple[str, str, str], Value]:
+    """The values beside a page, by model, group and quantity."""
+    values = {}
+    for cells in csv.DictReader(page.with_suffix(".csv").read_text(encoding="utf-8").splitlines()):
+        error = cells["local_error"] or cells["error"]
+        known = None if error == "unknown" else float(error)
+        key = cells["model"], cells["group"], cells["quantity"]
+        values[key] = Value(float(cells["value"]), known, cells["command"], bool(cells["local_error"]))
+    return values
+
+
 def publish(page: Path, tables: Sequence[Table], names: Sequence[str]) -> None:
     """Make the tables of these names, or all. Each is written once it is done, and replaces all its former rows."""
     path = page.with_suffix(".csv")

@@ -50,6 +50,7 @@ def test_one_table_is_redone_and_each_is_written_once_it_is_done(script, tmp_pat
         (row["table"], row["value"], row["error"], row["local_error"]) for row in rows_of(tmp_path / "results.csv")
     ]
     assert found == [("far", "0.5", "unknown", "2.51e-01"), ("near", "-1", "1.26e-02", "")]
+    assert records.published(page)["far", "SU(3)", "E"] == Value(0.5, 0.251, "command", is_local=True)
     with pytest.raises(SystemExit, match="no table nigh"):
         records.publish(page, [near], ["nigh"])
 
