@@ -178,13 +178,14 @@ def _figure() -> Figure:
     """The levels with their bars, which go downwards only; and where supersymmetry and the series put them."""
     figure, (axes,) = panels(1)
     irreps = list(dict.fromkeys(level.irrep for level in LEVELS))
-    grid = np.geomspace(COUPLINGS[0] / 1.3, COUPLINGS[-1] * 1.1, 40)
+    grid = np.geomspace(COUPLINGS[0] / 1.3, COUPLINGS[-1] * 1.12, 40)
     band = np.array([[_pade(degrees, lam).value for lam in grid] for degrees in PADE_DEGREES[-2:]])
-    for level in LEVELS:
+    for number, level in enumerate(LEVELS):
         known = _published_energies(level)
+        sideways = 1.03 ** (number - len(LEVELS) // 2)  # so that the bars do not hide each other
         place = irreps.index(level.irrep)
         axes.errorbar(
-            list(known),
+            [lam * sideways for lam in known],
             [value.value for value in known.values()],
             [[value.error for value in known.values()], np.zeros(len(known))],
             fmt="os^Dv"[place],
