@@ -129,7 +129,7 @@ def mini_bmn() -> Rows:
 
 def both_wells(model: str, sectors: Mapping[str, str], k: int) -> Rows:
     """The k lowest levels of SU(2) in each sector, which has a name and flags, and where each level lies."""
-    yield ["λ", "sector", "level", "energy", "⟨s⟩", "well"]
+    yield ["λ", "sector", "energy", "⟨s⟩", "well"]
     for lam, cutoff in WELL_CUTOFFS[model].items():
         for name, sector in sectors.items():
             flags = f"{model} -N 2 --group SU --set lam={lam} {sector} -k {k} --cutoff {cutoff} --tolerance 1e-5"
@@ -138,7 +138,7 @@ def both_wells(model: str, sectors: Mapping[str, str], k: int) -> Rows:
                 sphere = expectation(flags, whole_bmn.SPHERE, j)
                 values = {f"E{j} at {name}": energy(flags, j), f"<s> in level {j} at {name}": sphere}
                 _, *cells = row(f"{model}, lam = {lam}", "SU(2)", values)
-                yield [str(lam), name, str(j), *cells, whole_bmn.well_of(sphere)]
+                yield [str(lam), name, *cells, whole_bmn.well_of(sphere)]
 
 
 def bmn_wells() -> Rows:

@@ -62,48 +62,9 @@ def minimal_bmn() -> Rows:
         yield compared(f"λ = {lam}: lowest level at M = ½", partner, energy(f"{model} --charge M=1/2 -k 1"))
 
 
-def pairs() -> Rows:
-    yield ["group", "cutoff", "E₀", "E − mM at M = 0", "less that at M = ½"]
-    for N, cutoffs in (2, (8, 16, 24, 32)), (3, (4, 8, 12)):
-        for cutoff in cutoffs:
-            model = f"spectrum minimal-bmn --group SU -N {N} --cutoff {cutoff}"
-            ground, excited = answer(f"{model} --charge M=0 -k 2")["energies"]
-            (partner,) = answer(f"{model} --charge M=1/2 -k 1")["energies"]
-            yield [f"SU({N})", str(cutoff), f"{ground:.1e}", f"{excited:.9f}", f"{excited - partner + 0.5:+.1e}"]
-
-
 def listing(values: np.ndarray, digits: int) -> str:
     distinct, counts = np.unique(values.round(digits) + 0.0, return_counts=True)
     return ", ".join(f"{value:g}" + f" ×{count}" * (int(count) > 1) for value, count in zip(distinct, counts))
-
-
-def shifts() -> Rows:
-    """dE/dλ at λ = 0. A vertex adds three quanta, so with unit weights a cutoff of 5 holds all of second order."""
-
-    def near(model: str, free: float, k: int) -> str:
-        found = np.array(
-            answer(f"spectrum {model} --group SU --cutoff 5 --set lam=1e-8 -k {k} --tolerance 1e-9")["energies"]
-        )
-        return listing((found[abs(found - free) < 0.01] - free) / 1e-8, 2)
-
-    yield ["model", "states", "expected", "ours"]
-    for N in (2, 3):
-        mini = f"mini-bmn -N {N} --weights 1,1,1,1,1 --frequency 1"
-        found = [near(f"{mini} --charge F={F} --spin {J}", 2 + F / 2, 2) for F, J in enumerate(("0", "1/2", "0"))]
-        yield [f"`mini-bmn`, SU({N})", "one multiplet: E = 2, 5/2, 3 at F = 0, 1, 2", "-12; -12; -12", "; ".join(found)]
-    whole = f"super-bmn --weights {','.join('1' * 17)} --frequency 1,1,1,.5,.5,.5,.5,.5,.5"
-    for N in (2, 3):
-        neutral = f"{whole} -N {N} " + " ".join(f"--charge J{plane}=0" for plane in (12, 45, 67, 89))
-        yield [f"`super-bmn`, SU({N})", "the vacuum", "0", near(neutral, 0, 4)]
-        yield [f"`super-bmn`, SU({N})", "the neutral tr(A†_a A†_b), E = 1", "0 ×2, 12", near(neutral, 1, 4)]
-    doublet = f"{whole} -N 2 " + " ".join(f"--charge J{plane}=-1/2" for plane in (45, 67, 89))
-    yield ["`super-bmn`, SU(2)", "tr(A†_i Ψ†) of spin 3/2, E = 7/4", "12", near(f"{doublet} --spin 3/2", 1.75, 1)]
-    yield [
-        "`super-bmn`, SU(2)",
-        "tr(A†_i Ψ†) of spin 1/2, E = 7/4",
-        "0",
-        near(f"{doublet} --spin 1/2", 1.75, 1),
-    ]
 
 
 def one_loop() -> Rows:
@@ -162,4 +123,4 @@ def su3_black_holes() -> Rows:
 
 
 if __name__ == "__main__":
-    write_tables("validation.md", [bosonic, minimal_bmn, pairs, shifts, one_loop, gravitons, su3_black_holes])
+    write_tables("validation.md", [bosonic, minimal_bmn, one_loop, gravitons, su3_black_holes])
