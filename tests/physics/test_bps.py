@@ -8,6 +8,7 @@ import pytest
 from running import answer, assert_close, command
 
 import sage_schur as ss
+from sage_schur.basis.protocols import Cost
 from sage_schur.physics.levels import stand_ins, zero_levels
 
 
@@ -213,7 +214,7 @@ def test_a_subgroup_stands_in_for_heavy_sectors(sector, monkeypatch):
     offered = []
     monkeypatch.setattr(stand_ins, "HEAVY_BYTES", 0)
     monkeypatch.setattr(stand_ins, "_require_room", offered.append)
-    monkeypatch.setattr(stand_ins, "_bytes", lambda system: len(system.space.selection.flavour.group.raising[0]))
+    monkeypatch.setattr(ss.System, "cost", lambda self: Cost(0, len(self.space.selection.flavour.group.raising[0])))
     found = answer(line)
     assert [system.space.selection.flavour.group.factors for system in offered] == [("A1",)] * len(found["sectors"])
     for key in expected["sectors"][0].keys() - {"charges", "flavour"}:
