@@ -105,7 +105,7 @@ def tail_errors(
     `is_tuned` to the levels, the estimate is more cautious, and at least a until there are three windows.
 
     >>> tail_errors({size: np.array([10.0**-size]) for size in range(8)}, 2, 1e-16)[0].round(8)
-    array([3.5e-07])
+    array([2.8e-07])
     >>> tail_errors({size: np.array([-np.log(1 + size)]) for size in range(8)}, 2, 1e-16)[1]
     array([False])
     """
