@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import gravitons
 import whole_bmn
 from records import Rows, publish, row
-from values import Value, energy, expectation
+from values import Value, energy, expectation, limit
 
 import sage_schur as ss
 
@@ -26,7 +26,9 @@ CUTOFFS = {
     (3, 5): (14, 13, 11),
     (3, 6): (14, 13, 11),
 }
-MASSLESS_CUTOFFS = {2: 20, 3: 10, 4: 10}  # for each N, at D = 9
+# At D = 9. The tuning stops at cutoff 8, with the frequency 2; at cutoff 10 this one gives SU(4) a lower level.
+NINE_AT_TEN = "--cutoff 10 --frequency 2.15"
+NINE_BASES = {2: "--cutoff 20", 3: NINE_AT_TEN, 4: NINE_AT_TEN}
 COUPLINGS = 0.5, 1, 2, 4
 # For each coupling. The basis holds the fuzzy sphere from cutoff 39 on at 0.1, and from 27 on at 0.2.
 WELL_CUTOFFS = {"bmn": {0.1: 56, 0.2: 44, 0.5: 36}, "mini-bmn": {0.1: 40, 0.2: 32, 0.5: 28}}
@@ -90,14 +92,14 @@ def three_larger_matrices() -> Rows:
 def nine_matrices() -> Rows:
     model = "yang-mills, D = 9, m = 0, lam = 1"
     square = "sum(I: tr(X_I^2))"
-    values = {}
+    sector = "yang-mills -D 9 --set m=0 --group SU --spin 0 --parity even -k 1 --engine multiplets"
     yield ["group", "E₀", "⟨tr X_I X_I⟩", "E₀/(N² − 1)", "⟨tr X_I X_I⟩/(N² − 1)"]
-    for N, cutoff in MASSLESS_CUTOFFS.items():
-        flags = f"yang-mills -D 9 --set m=0 -N {N} --group SU --spin 0 --parity even -k 1 --cutoff {cutoff}"
-        flags += f' --engine multiplets --observe "{square}"'
-        values[N] = {"E0": energy(flags), "<tr X_I X_I>": expectation(flags, square)}
-        yield [*row(model, f"SU({N})", values[N]), *(str(value.over(N**2 - 1)) for value in values[N].values())]
-    limits = {f"{name}/N^2": at_infinity({N: values[N][name] for N in values}, True) for name in values[2]}
+    for N, basis in NINE_BASES.items():
+        flags = f'{sector} -N {N} {basis} --observe "{square}"'
+        values = {"E0": energy(flags), "<tr X_I X_I>": expectation(flags, square)}
+        yield [*row(model, f"SU({N})", values), *(str(value.over(N**2 - 1)) for value in values.values())]
+    planar = f'{sector} -N 2,3,4 {NINE_AT_TEN} --observe "{square}/N^2"'
+    limits = {"E0/N^2": limit(planar), "<tr X_I X_I>/N^2": limit(planar, 1)}
     yield ["N = ∞", "", "", *row(model, "N = ∞", limits)[1:]]
     yield ["the bootstrap", "", "", "6.69946 to 6.69968", "2.29195 to 2.29218"]
 

@@ -1,6 +1,6 @@
 """The tables of docs/results.md on `super-bmn`, at mu = 3, and its figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import mpmath
@@ -156,19 +156,23 @@ def _published_energies(level: Level) -> dict[float, Value]:
     return {lam: values[key] for lam, key in keys.items() if key in values}
 
 
-def _pade(degrees: tuple[int, int], lam: float) -> Value:
+def _pade(degrees: tuple[int, int], couplings: Iterable[float]) -> dict[float, Value]:
+    """One approximant of the Konishi level, at each coupling."""
     values = published(PAGE)
     series = [values["super-bmn", "SU(2)", _coefficient_name(power)] for power in range(ORDER + 1)]
     above, below = mpmath.pade([coefficient.value for coefficient in series], *degrees)
-    value = mpmath.polyval(above[::-1], lam) / mpmath.polyval(below[::-1], lam)
-    return Value(float(value), None, f"{series[0].command}, as a Pade approximant")
+    command = f"{series[0].command}, as a Pade approximant"
+    sums = {lam: mpmath.polyval(above[::-1], lam) / mpmath.polyval(below[::-1], lam) for lam in couplings}
+    return {lam: Value(float(value), None, command) for lam, value in sums.items()}
 
 
 def konishi_resummed() -> Rows:
     """It also draws the figure."""
     yield ["λ", "K", *(f"Padé {m}/{n}" for m, n in PADE_DEGREES)]
-    for lam, konishi in _published_energies(KONISHI).items():
-        sums = {f"Konishi level, Pade {m}/{n}": _pade((m, n), lam) for m, n in PADE_DEGREES}
+    computed = _published_energies(KONISHI)
+    approximants = {f"Konishi level, Pade {m}/{n}": _pade((m, n), computed) for m, n in PADE_DEGREES}
+    for lam, konishi in computed.items():
+        sums = {name: values[lam] for name, values in approximants.items()}
         row(f"super-bmn, lam = {lam}", "SU(2)", sums)
         yield [str(lam), *(f"{one.value:.6f}" for one in (konishi, *sums.values()))]
     draw(_figure, FIGURE)
@@ -179,7 +183,7 @@ def _figure() -> Figure:
     figure, (axes,) = panels(1)
     irreps = list(dict.fromkeys(level.irrep for level in LEVELS))
     grid = np.geomspace(COUPLINGS[0] / 1.3, COUPLINGS[-1] * 1.12, 40)
-    band = np.array([[_pade(degrees, lam).value for lam in grid] for degrees in PADE_DEGREES[-2:]])
+    band = np.array([[one.value for one in _pade(degrees, grid).values()] for degrees in PADE_DEGREES[-2:]])
     for number, level in enumerate(LEVELS):
         known = _published_energies(level)
         sideways = 1.03 ** (number - len(LEVELS) // 2)  # so that the bars do not hide each other

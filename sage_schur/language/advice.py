@@ -65,7 +65,7 @@ def matrix_advice(program: Program, name: str) -> str:
     )
 
 
-def missing_sum(program: Program, name: str) -> str:
+def missing_sum(program: Program, name: str, D: int | None) -> str:
     """The message for an index that no sum runs over, with the text as it would work if that is beyond doubt."""
     families = family_sizes(program.names())
     stems = stems_by_index(program.walk())
@@ -82,7 +82,7 @@ def missing_sum(program: Program, name: str) -> str:
             "If it is summed, put a sum with its range around each term, as in sum(I,J=1..3: tr([X_I,X_J]^2))"
         )
     summed = [on for on in stems.values() if on & {*LETTERS, *TENSORS}]
-    needs_D = not program.bosons.D and any(family_range(on, families) is None for on in summed)
+    needs_D = not (D or program.bosons.D) and any(family_range(on, families) is None for on in summed)
     return message + ("Give -D, and write " if needs_D else "Keep the other options, and write ") + rewritten
 
 

@@ -178,7 +178,7 @@ class Evaluation:
             message = f"{base.data} has an index, but is no matrix: {matrix_advice(self.program, base.data)}"
         elif index and base.kind in ("letter", "name") and (base.data in LETTERS or self.is_known(f"{base.data}1")):
             message += f", or be defined first as in {index} = 2; and "
-            raise ExpressionError(message + missing_sum(self.program, f"{base.data}^{index}"))
+            raise ExpressionError(message + missing_sum(self.program, f"{base.data}^{index}", self.scope.D))
         elif index:
             message += f"; define it first, as in {index} = 2;"
         raise self.error(power.parts[1], message)
@@ -305,7 +305,7 @@ class Evaluation:
             index and total.start <= tree.start < total.parts[0].start for total, index in self.ranges.values()
         )
         if tree.kind == "name" and tree.data in self.usage.parameters and not is_limit:
-            raise ExpressionError(missing_sum(self.program, f"eps or delta, {tree.data}"))
+            raise ExpressionError(missing_sum(self.program, f"eps or delta, {tree.data}", self.scope.D))
         raise self.error(tree, "an index or a limit is a whole number, made of numbers, D, indices and definitions")
 
     def as_index(self, tree: Tree, with_D: bool = False) -> Tree:
@@ -610,7 +610,7 @@ class Evaluation:
         if name in PI_NAMES and program.is_extended:
             self.usage.constants.add(name)
         if is_indexed_letter(name) and (program.is_latex or self.bound):
-            raise ExpressionError(missing_sum(program, name))
+            raise ExpressionError(missing_sum(program, name, self.scope.D))
         if not program.is_latex:
             return
         if is_momentum_name(name):
@@ -685,7 +685,7 @@ class Evaluation:
         for name in self.free_names(tree):
             if is_indexed_letter(name) and not self.scope.is_valued(name):
                 if "index" not in self.usage.notes:
-                    self.usage.notes["index"] = missing_sum(self.program, name)
+                    self.usage.notes["index"] = missing_sum(self.program, name, self.scope.D)
             elif self.program.is_latex and looks_like_a_matrix(name) and name[0] not in "xpaθ":
                 advice = matrix_advice(self.program, name)
                 self.note("traced", tree, f"{name} is traced, but is read as a real parameter: {advice}")

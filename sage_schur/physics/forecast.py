@@ -14,7 +14,7 @@ from ..operators.algebra import summands
 from ..operators.properties import at_rank
 from ..solvers.davidson import basis_size
 from ..space.engines import SOLVER_VECTORS
-from ..space.system import System
+from ..space.system import System, usual_cost
 from ..space.truncated import Sector
 from ..support.display import Columns, Tabulated
 from ..support.memory import size_text
@@ -184,7 +184,7 @@ def forecast(plans: Iterable[Plan], *notes: str) -> Any:
 def _cost(plan: Plan) -> Cost:
     """The engine's, with the plan's products and algebra in place of the usual ones."""
     system = plan.system
-    usual = system.cost()
+    usual = usual_cost(system)
     usual_entries = USUAL_PRODUCTS * sum(sector.size for sector in one_of_each_family(system))
     entries = sum(
         (work.products + work.matrices * usual.columns * sector.size) * sector.size

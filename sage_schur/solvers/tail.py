@@ -67,7 +67,7 @@ def _rate_of_steps(history: History, window: int, noise: Array | float) -> Array
     return np.minimum(_ratio(late, early, noise) ** (window / distance), _SLOWEST)
 
 
-def _geometric(history: History, window: int, noise: Array | float, is_tuned: bool = True) -> Array:
+def _geometric(history: History, window: int, noise: Array | float, may_rest: bool = False) -> Array:
     """A geometric tail, from the slowest of the recent rates, and from the largest change that they predict."""
     ends, (a, b, c) = _changes(history, window)
     earlier = {size: history[size] for size in sorted(history)[:-1]} or history
@@ -85,7 +85,7 @@ def _geometric(history: History, window: int, noise: Array | float, is_tuned: bo
     step = (ends[0] - max(earlier)) / window
     change = np.fmax(a, a_before * slowest**step)
     tail = _SAFETY * change * rate / (1 - latest)
-    if is_tuned:
+    if not may_rest:
         return tail
     # In a basis that is too wide, a steep fall often ends on a plateau. So the fall that was due counts too.
     after_a_start = np.fmax(a, b * np.nan_to_num(previous, nan=1))
@@ -94,15 +94,15 @@ def _geometric(history: History, window: int, noise: Array | float, is_tuned: bo
 
 
 def tail_errors(
-    history: History, window: int, noise: Array | float, unit: int = 1, is_tuned: bool = False
+    history: History, window: int, noise: Array | float, unit: int = 1, may_rest: bool = True
 ) -> tuple[Array, Array]:
     """For the last entry of a history of upper bounds: (estimates of the errors, whether each can be trusted).
 
     Let a and b be the falls over the last two windows, the latest first. The estimate is the larger of a geometric
     tail, 2aq/(1 − a/b), and 1.2 times the tail of the power law size^(−p) that has these falls. The rate q is a/b
     if the falls are regular, and more if they are not. The estimate is infinite before there are two windows, and not
-    trusted if p < 1.5. `noise` is the error of one entry, and `unit` is the size of one quantum. Unless the basis
-    `is_tuned` to the levels, the estimate is more cautious, and at least a until there are three windows.
+    trusted if p < 1.5. `noise` is the error of one entry, and `unit` is the size of one quantum. If a level
+    `may_rest` on a plateau, the estimate is more cautious, and at least a until there are three windows.
 
     >>> tail_errors({size: np.array([10.0**-size]) for size in range(8)}, 2, 1e-16)[0].round(8)
     array([2.8e-07])
@@ -120,7 +120,7 @@ def tail_errors(
         slowing = np.where(np.isnan(c), np.fmin(slowing, 1 / _rate_of_steps(history, window, noise)), slowing)
         p = np.where(a > 8 * noise, np.log(slowing) / np.log((last + middle) / (middle + first)) - 1, np.inf)
         power_tail = _POWER_SAFETY * a / ((last / middle) ** np.maximum(p, _LEAST_POWER) - 1)
-        errors = np.maximum(_geometric(history, window, noise, is_tuned), power_tail) + noise
+        errors = np.maximum(_geometric(history, window, noise, may_rest), power_tail) + noise
     return np.where(np.isnan(b), np.inf, errors), ~np.isnan(b) & (p >= _TRUSTED_POWER)
 
 

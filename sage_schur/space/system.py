@@ -96,10 +96,6 @@ class System:
             raise SectorError(why_empty(self.space))
         return level
 
-    def cost(self) -> Cost:
-        """What its engine expects of a usual solve."""
-        return self.hamiltonian.builder.cost(self.space.basis, self.hamiltonian.operator, SOLVER_VECTORS)
-
     def require_vectors(self, count: int, max_memory: Any) -> None:
         """Refuse the space unless the engine and this many real vectors fit."""
         basis = self.space.basis
@@ -248,6 +244,11 @@ def prepare(hamiltonian: Any, options: Mapping[str, Any], companions: Sequence[A
         message = "the Hamiltonian is unbounded below, so its levels will fall without limit as the cutoff grows"
         warnings.warn(UnboundedWarning(message), stacklevel=3)
     return System.of(TruncatedOperator.of(operator, space, engine), frequency_is_free, _name(hamiltonian, problem))
+
+
+def usual_cost(system: System) -> Cost:
+    """What its engine expects of a usual solve."""
+    return system.hamiltonian.builder.cost(system.space.basis, system.hamiltonian.operator, SOLVER_VECTORS)
 
 
 def named_observables(observe: Any) -> dict[str, Any]:

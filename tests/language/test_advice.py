@@ -38,7 +38,8 @@ def test_the_text_offered_with_its_sums_works(text, D, meant):
     if meant is None:
         assert not offered
     else:
-        assert ("-D" in advice) == (D is not None)
+        assert "-D" not in advice
+        assert ("-D" in refusal(text)) == (D is not None)
         assert read(offered, D) == read(meant)
 
 

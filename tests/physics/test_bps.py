@@ -214,7 +214,7 @@ def test_a_subgroup_stands_in_for_heavy_sectors(sector, monkeypatch):
     offered = []
     monkeypatch.setattr(stand_ins, "HEAVY_BYTES", 0)
     monkeypatch.setattr(stand_ins, "_require_room", offered.append)
-    monkeypatch.setattr(ss.System, "cost", lambda self: Cost(0, len(self.space.selection.flavour.group.raising[0])))
+    monkeypatch.setattr(stand_ins, "usual_cost", lambda own: Cost(0, len(own.space.selection.flavour.group.raising[0])))
     found = answer(line)
     assert [system.space.selection.flavour.group.factors for system in offered] == [("A1",)] * len(found["sectors"])
     for key in expected["sectors"][0].keys() - {"charges", "flavour"}:

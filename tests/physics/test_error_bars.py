@@ -9,6 +9,7 @@ import pytest
 from running import ROOT, answer, assert_close, command
 
 import sage_schur as ss
+from sage_schur.physics.error_bars.cutoffs import may_be_too_wide
 from sage_schur.physics.error_bars.estimates import CutoffHistory
 from sage_schur.solvers.tail import drift_errors, tail_errors
 
@@ -45,6 +46,26 @@ def test_a_steep_start_in_too_wide_a_basis_is_not_convergence():
     H = "tr(P^2/2 + X^4)"
     result = ss.converge(H, 1, N=1, frequency=1, parity="even", cutoff=24)
     assert (result.history - ss.fermions(H, 1, N=1).energies <= result.error_history).all()
+
+
+def test_the_tuned_frequency_gives_the_same_bars_when_it_is_typed():
+    H = "tr(P^2/2 + X^4)"
+    tuned = ss.converge(H, 2, N=2, cutoff=16)
+    typed = ss.converge(H, 2, N=2, cutoff=16, frequency=tuned.spectrum.frequency)
+    assert np.isfinite(tuned.errors).all()
+    assert typed.errors == pytest.approx(tuned.errors, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "H, frequency, is_in_doubt",
+    [
+        ("tr(P1^2 + P2^2 + X1^2 + 9*X2^2)/2", (1, 3), False),
+        ("tr(P1^2 + P2^2 + X1^2 + 9*X2^2)/2", 2, True),  # for the second matrix
+        ("tr(Ad*A + X^4)", 50, True),  # the frequency is part of this Hamiltonian
+    ],
+)
+def test_which_bases_may_be_too_wide(H, frequency, is_in_doubt):
+    assert may_be_too_wide(ss.System(H, N=2, cutoff=0, frequency=frequency)) == is_in_doubt
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.1, 0.4])

@@ -1,11 +1,13 @@
 import json
 import runpy
+from itertools import product
 
 import numpy as np
 import pytest
 from running import ROOT, answer, assert_close, command
 
 import sage_schur as ss
+from sage_schur.physics.large_n import extrapolation
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))
 quietly = pytest.mark.filterwarnings("ignore::sage_schur.errors.ConvergenceWarning")
@@ -128,6 +130,23 @@ def test_rough_values_are_passed_over():
     N = np.arange(2, 8)
     fit = ss.extrapolate(N, 1 + 1 / N**2 + 0.01 * (N > 5), [0, 0, 0, 0, 0.02, np.inf])
     assert max(fit.fitted) == 5 and covers(fit, 1, 1e-9)
+
+
+def test_values_that_all_err_upwards_move_the_limit_less():
+    """The worst case has each error at an end of its range, so trying all of those finds it."""
+    N = np.array([2, 3, 4])
+    errors = np.array([1e-4, 6e-4, 1e-3])
+    worst = max(abs(np.polyfit(1 / N[1:] ** 2, errors[1:] * ends, 1)[-1]) for ends in product((0, 1), repeat=2))
+    found = extrapolation.fit(N, np.ones(3), errors, 2, one_sided=True)
+    assert found.fitted == [3, 4] and found.error == pytest.approx(worst)
+    assert found.error < 0.8 * ss.extrapolate(N, np.ones(3), errors, power=2).error
+
+
+def test_the_limit_of_the_ground_energy_uses_that_levels_are_upper_bounds():
+    """At so low a cutoff the data's errors set the bar. The limit is that of the bootstrap (docs/validation.md)."""
+    result = ss.large_n("yang-mills", N=[2, 3, 4], group="SU", spin=0, cutoff=8)
+    either_way = ss.extrapolate(result.N, result.values, result.errors, power=2)
+    assert covers(result, 1.172098392, 0.9 * either_way.error)
 
 
 def test_bad_input_is_refused():

@@ -1,7 +1,6 @@
 """Raise the cutoff until the levels stop moving, and say how far off they may still be."""
 
 import warnings
-from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -28,6 +27,7 @@ from ..levels.spectrum import Spectrum, measured
 from .cutoffs import (
     affordable_cutoff,
     cheap_cutoff,
+    cutoffs_that_fit,
     level_unit,
     rising_cutoffs,
     top_of,
@@ -301,19 +301,10 @@ def plan_for_climb(system: System, k: int, limit: int | None, size: int = DEFAUL
     system, most = _first_system_and_last_cutoff(system, k, limit, size)
     if not system.space.is_truncated:
         return plan_for_levels(system, k + 1)
-    cutoffs = list(rising_cutoffs(system.lowest_cutoff, most, level_unit(system)))
-    unfit = bisect_left(cutoffs, True, lo=1, key=lambda cutoff: not _fits(system, cutoff))
-    last = system.changed(cutoff=cutoffs[unfit - 1])
+    cutoffs = cutoffs_that_fit(system, most)
+    last = system.changed(cutoff=cutoffs[-1])
     sizes = np.cumsum(list(last.space.basis.sizes_by_level(last.space.cutoff)), dtype=float)
-    return plan_for_levels(last, k + 1, sizes[cutoffs[:unfit]].sum() / max(1, sizes[-1]))
-
-
-def _fits(system: System, cutoff: int) -> bool:
-    try:
-        system.changed(cutoff=cutoff)
-    except TooLargeError:
-        return False
-    return True
+    return plan_for_levels(last, k + 1, sizes[cutoffs].sum() / max(1, sizes[-1]))
 
 
 def _require_room_for_levels(system: System, k: int, last_cutoff: int | None) -> None:

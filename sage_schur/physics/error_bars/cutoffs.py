@@ -12,9 +12,11 @@ from ...errors import ParameterError, SectorError, TooLargeError
 from ...models.catalogue import MODELS, model_name
 from ...models.reading import text_of
 from ...operators.algebra import Operator, kinds
+from ...operators.frequencies import best_frequencies
+from ...operators.properties import mixes_letters
 from ...solvers.tail import rounding_of
 from ...space.space import Space
-from ...space.system import Hamiltonian, System
+from ...space.system import Hamiltonian, System, usual_cost
 from ...support.numbers import Array
 from ...young.shapes import MAX_BOXES
 from ..levels.lowest import lowest_levels
@@ -55,20 +57,25 @@ def affordable_cutoff(system: System, size: int, quanta: int) -> int:
 def cheap_cutoff(system: System, most: int) -> int:
     """A cutoff at which a solve takes a moment. Few states do not ensure it: a hundred multiplets can take long."""
     small = min(most, affordable_cutoff(system, _CHEAP_SIZE, _CHEAP_QUANTA))
-    if small <= system.lowest_cutoff or not _is_dear(system, small):
-        return small
-    cutoffs = list(rising_cutoffs(system.lowest_cutoff, small, level_unit(system)))
-    first_dear = bisect_left(cutoffs, True, lo=1, key=lambda cutoff: _is_dear(system, cutoff))
-    return cutoffs[first_dear - 1]
+    return cutoffs_that_fit(system, small, _CHEAP_SECONDS)[-1]
 
 
-def _is_dear(system: System, cutoff: int) -> bool:
-    try:
-        return system.changed(cutoff=cutoff).cost().seconds > _CHEAP_SECONDS
-    except TooLargeError:
-        return True
-    except SectorError:  # it has no state yet
-        return False
+def cutoffs_that_fit(system: System, most: int, seconds: float | None = None) -> list[int]:
+    """The `rising_cutoffs` as far as they fit in memory, and in so many seconds for a solve. The first always does."""
+
+    def is_too_much(cutoff: int) -> bool:
+        try:
+            step = system.changed(cutoff=cutoff)
+            return seconds is not None and usual_cost(step).seconds > seconds
+        except TooLargeError:
+            return True
+        except SectorError:  # it has no state yet
+            return False
+
+    cutoffs = list(rising_cutoffs(system.lowest_cutoff, most, level_unit(system)))
+    if len(cutoffs) == 1 or not is_too_much(most):
+        return cutoffs
+    return cutoffs[: bisect_left(cutoffs, True, lo=1, hi=len(cutoffs) - 1, key=is_too_much)]
 
 
 def top_of(space: Space) -> int | None:
@@ -97,6 +104,26 @@ def rising_cutoffs(least: int, most: int, unit: int = 1) -> Iterator[int]:
         yield cutoff
         cutoff += 2 * unit * (1 + cutoff // (24 * unit))
     yield most
+
+
+def may_be_too_wide(system: System) -> bool:
+    """Whether the user gave a frequency below the one that is best for the basis vacuum, at which tuning starts.
+
+    >>> [may_be_too_wide(System("tr(P^2/2 + 2*X^2)", N=1, cutoff=0, frequency=omega)) for omega in (1.9, 2, "auto")]
+    [True, False, False]
+    """
+    if system.frequency_is_free:
+        return False
+    matrices = system.space.matrices
+    operator = system.hamiltonian.operator
+    if not matrices.D or mixes_letters([operator]):  # there is no best frequency
+        return True
+    each_alone = [[boson] for boson in range(matrices.D)]
+    try:
+        best = best_frequencies(matrices.in_group(operator), matrices.N, each_alone, matrices.group)
+    except ParameterError:
+        return True
+    return any(boson.frequency < omega for boson, omega in zip(matrices.bosons, best))
 
 
 def tuned(system: System, k: int, most: int, tolerance: float) -> System:

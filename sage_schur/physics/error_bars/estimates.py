@@ -14,7 +14,7 @@ from ...support.numbers import Array
 from ..blind_spots import BlindSpot, blind_spots
 from ..levels.spectrum import Spectrum
 from ..scale import constant_and_size
-from .cutoffs import top_of
+from .cutoffs import may_be_too_wide, top_of
 
 _DEGENERATE = 1e-9  # quanta of energy
 _LEAST_GAP = 0.01  # quanta of energy: taken for the distance to the levels that were not computed
@@ -58,6 +58,18 @@ def _hidden_by(spots: list[BlindSpot], cutoff: int, count: int) -> Array:
     return np.any([np.zeros(count, bool), *(spot.needed > cutoff for spot in spots)], axis=0)
 
 
+def _worst_of_level(errors: Array, equal: Array) -> Array:
+    """The solver's basis of a degenerate level is arbitrary, so its members share the worst error."""
+    return (equal * errors).max(axis=1)
+
+
+def _by_trading_places(E: Array, values: Array, errors: Array, equal: Array) -> Array:
+    """How far each expectation value moves if its level trades places with one whose bar overlaps its own."""
+    overlap = ~equal & (abs(E[:, None] - E) <= np.where(E[:, None] > E, errors[:, None], errors))
+    jumps = (overlap * abs(values[:, None] - values)).max(axis=1)
+    return _worst_of_level(jumps, equal)
+
+
 @dataclass(eq=False)
 class CutoffHistory:
     """The energies and expectation values of a system at each cutoff so far, and the bars that follow from them."""
@@ -74,6 +86,11 @@ class CutoffHistory:
     @cached_property
     def _constant_and_size(self) -> tuple[float, float]:
         return constant_and_size(self.system.hamiltonian)
+
+    @cached_property
+    def _may_rest(self) -> bool:
+        """Whether a level may rest on a plateau."""
+        return may_be_too_wide(self.system)
 
     @property
     def _quantum(self) -> float:
@@ -108,8 +125,7 @@ class CutoffHistory:
         estimates = rounding
         trusted = np.ones(len(E), bool)
         if not is_exact:
-            is_tuned = self.system.frequency_is_free
-            estimates, trusted = tail_errors(self.energies, window, rounding, min(self._weights), is_tuned)
+            estimates, trusted = tail_errors(self.energies, window, rounding, min(self._weights), self._may_rest)
         # A level that converges more slowly may still come down past those below it.
         lowest = np.where(np.isfinite(estimates), E - estimates, np.inf)
         lowest_above = np.minimum.accumulate(lowest[::-1])[::-1]
@@ -130,11 +146,12 @@ class CutoffHistory:
         local_expectation = {}
         noise = {}
         best_guess = np.where(np.isfinite(local), local, np.where(np.isfinite(estimates), estimates, 0))
+        equal = self.are_equal(E)
         for name, O in observables.items():
             history = self.expectation.setdefault(name, {})
             history[cutoff] = spectrum.expectation[name]
-            noise[name], mixing = self._disturbances(spectrum, vectors, O, history[cutoff], best_guess)
-            mixing += np.where(is_blind, 0, self._by_trading_places(E, history[cutoff], best_guess))
+            noise[name], mixing = self._disturbances(spectrum, vectors, O, history[cutoff], best_guess, equal)
+            mixing += np.where(is_blind, 0, _by_trading_places(E, history[cutoff], best_guess, equal))
             drift = noise[name] if is_exact else drift_errors(history, self.energies, local, window, noise[name])
             local_expectation[name] = np.where(np.isfinite(local), np.maximum(drift, mixing), np.inf)
         self.bars[cutoff] = Bars(
@@ -151,15 +168,8 @@ class CutoffHistory:
         )
         return self.bars[cutoff]
 
-    def _by_trading_places(self, E: Array, values: Array, errors: Array) -> Array:
-        """How far each expectation value moves if its level trades places with one whose bar overlaps its own."""
-        equal = self.are_equal(E)
-        overlap = ~equal & (abs(E[:, None] - E) <= np.where(E[:, None] > E, errors[:, None], errors))
-        jumps = (overlap * abs(values[:, None] - values)).max(axis=1)
-        return (equal * jumps).max(axis=1)
-
     def _disturbances(
-        self, spectrum: Spectrum, vectors: Array, O: TruncatedOperator, values: Array, errors: Array
+        self, spectrum: Spectrum, vectors: Array, O: TruncatedOperator, values: Array, errors: Array, equal: Array
     ) -> tuple[Array, Array]:
         """What the eigensolver, and what the neighbouring levels, can do to each ⟨O⟩.
 
@@ -171,7 +181,6 @@ class CutoffHistory:
         images = O.action @ vectors
         entries = vectors.conj().T @ images
         beyond = np.linalg.norm(images - vectors @ entries, axis=0)
-        equal = self.are_equal(E)
         distance = np.where(equal, np.inf, abs(E[:, None] - E))
         sectors = np.array(spectrum.sectors)
         coupled = 2 * np.maximum(abs(entries), abs(entries.T)) * (sectors[:, None] == sectors)
@@ -181,5 +190,4 @@ class CutoffHistory:
         noise += rounding_of(values, scale, constant)
         angles = np.minimum(1, np.sqrt(np.outer(errors, errors)) / distance)
         mixing = (coupled * angles * np.maximum(angles, _STEADY_MIXING)).sum(axis=1)
-        # The solver's basis of a degenerate level is arbitrary, so its members share the worst.
-        return (equal * noise).max(axis=1), (equal * mixing).max(axis=1)
+        return _worst_of_level(noise, equal), _worst_of_level(mixing, equal)

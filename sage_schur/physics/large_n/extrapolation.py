@@ -83,8 +83,8 @@ class _Polynomial(NamedTuple):
     points: tuple[int, int]  # a range of them
 
 
-def fit(sizes: Array, values: Array, errors: Array, power: int | None) -> Extrapolation:
-    """`extrapolate` for checked arrays in rising N, with no warning."""
+def fit(sizes: Array, values: Array, errors: Array, power: int | None, one_sided: bool = False) -> Extrapolation:
+    """`extrapolate` for checked arrays in rising N, with no warning. If `one_sided`, all values err the same way."""
     usable = np.isfinite(errors) & np.isfinite(values)
     reason = ""
     if usable.sum() < 2:
@@ -100,7 +100,7 @@ def fit(sizes: Array, values: Array, errors: Array, power: int | None) -> Extrap
         # N = 2 is often out of line, so a small step that is judged against it proves nothing.
         if decay < _NO_LIMIT and (N[2] > 2 or abs(data[0] - data[1]) > _NEGLIGIBLE_STEP * abs(data[0])):
             reason = "the values do not settle as N grows, so there may be no limit"
-    best = _best_polynomial(N, power, data, bounds)
+    best = _best_polynomial(N, power, data, bounds, one_sided)
     used = slice(*best.points)
     x = 1.0 / N[used].astype(float) ** power
     coefficients = np.polynomial.Polynomial.fit(x, data[used], len(x) - 1).convert().coef
@@ -129,10 +129,13 @@ def _decay(N: Array, data: Array, bounds: Array) -> float:
     return float(s[(x[2] - x[1]) / (x[1] - x[0]) <= (abs(early) + bounds[1] + bounds[2]) / least].max(initial=0))
 
 
-def _at_zero(x: Array, data: Array, bounds: Array) -> tuple[float, float]:
+def _at_zero(x: Array, data: Array, bounds: Array, one_sided: bool = False) -> tuple[float, float]:
     """The value at x = 0 by Lagrange's formula, and the most that the data's errors can move it."""
     weights = np.array([np.prod([b / (b - a) for b in x if b != a]) for a in x])
-    return float(data[0] + weights @ (data - data[0])), float(abs(weights) @ bounds)
+    shifts = weights * bounds
+    up = shifts[weights > 0].sum()
+    down = -shifts[weights < 0].sum()
+    return float(data[0] + weights @ (data - data[0])), float(max(up, down) if one_sided else up + down)
 
 
 def _prefers_odd_powers(N: Array, data: Array, bounds: Array) -> bool:
@@ -145,7 +148,7 @@ def _prefers_odd_powers(N: Array, data: Array, bounds: Array) -> bool:
     return len(N) > 3 and change(1, 1) < change(2, -1)
 
 
-def _best_polynomial(N: Array, power: int, data: Array, bounds: Array) -> _Polynomial:
+def _best_polynomial(N: Array, power: int, data: Array, bounds: Array, one_sided: bool) -> _Polynomial:
     """Of the polynomials in 1/N^power through the first points, the one whose constant has the least error.
 
     The error of order d is the worst that `bounds` can do, plus the largest of
@@ -155,7 +158,7 @@ def _best_polynomial(N: Array, power: int, data: Array, bounds: Array) -> _Polyn
     First points that are too rough to help are passed over.
     """
     x = 1.0 / N.astype(float) ** power
-    orders = [_at_zero(x[:n], data[:n], bounds[:n]) for n in range(1, min(len(x), _HIGHEST_ORDER + 1) + 1)]
+    orders = [_at_zero(x[:n], data[:n], bounds[:n], one_sided) for n in range(1, min(len(x), _HIGHEST_ORDER + 1) + 1)]
     values = [value for value, _ in orders]
     candidates = []
     for d, (value, noise) in list(enumerate(orders))[1:]:
@@ -170,7 +173,7 @@ def _best_polynomial(N: Array, power: int, data: Array, bounds: Array) -> _Polyn
         candidates.append(_Polynomial(float(max(changes) + noise), value, (0, d + 1)))
     best = min(candidates)
     if len(x) > 3 and bounds[0] > 3 * bounds[1] and best.error < 3 * _SAFETY * orders[-1][1]:
-        rest = _best_polynomial(N[1:], power, data[1:], bounds[1:])
+        rest = _best_polynomial(N[1:], power, data[1:], bounds[1:], one_sided)
         if abs(rest.value - best.value) <= best.error:
             best = min(best, rest._replace(points=(rest.points[0] + 1, rest.points[1] + 1)))
     return best

@@ -45,10 +45,12 @@ class Series:
         self._E = _table([run.energies for run in runs], self._width, math.nan)
         self._errors = _table([run.errors for run in runs], self._width, math.inf)
 
-    def _fit(self, values: Array, errors: Array, level: int, power: int | None, offset: float = 0) -> Extrapolation:
+    def _fit(
+        self, values: Array, errors: Array, level: int, power: int | None, offset: float = 0, one_sided: bool = False
+    ) -> Extrapolation:
         present = self._complete > level
         smooth = self._expansion.is_smooth(level)
-        result = fit(self._N, values, np.where(present & smooth, errors, np.inf), power)
+        result = fit(self._N, values, np.where(present & smooth, errors, np.inf), power, one_sided)
         result = replace(result, errors=errors)
         used = np.isin(self._N, result.fitted)
         is_pair = (present & smooth & np.isfinite(errors)).sum() == 2
@@ -117,12 +119,14 @@ class Series:
         return np.array([sum(complex(c).real for _, c in summands(at_rank(constant, int(N)))) for N in self._N])
 
     def ground_energy(self) -> Extrapolation:
-        """E₀/N². The Hamiltonian's constant is set apart, and its limit is added to the data."""
+        """E₀/N². The Hamiltonian's constant is set apart, and its limit is added to the data, which err upwards."""
         H = self._expansion.hamiltonian
         generators = self._N**2 - 1 if self._expansion.group == "SU" else self._N**2
         limit = constant_limit(H, 2)
         values = (self._E[:, 0] - self._constants(H)) / generators + (limit or 0).real
-        result = self._fit(values, self._errors[:, 0] / generators, 0, self._power(0), (limit or 0).real)
+        result = self._fit(
+            values, self._errors[:, 0] / generators, 0, self._power(0), (limit or 0).real, one_sided=True
+        )
         return unknown(result, "the Hamiltonian's constant grows faster than N^2") if limit is None else result
 
     def gap(self, j: int, grounds: Sequence[Convergence] = ()) -> Extrapolation:

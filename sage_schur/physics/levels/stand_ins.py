@@ -26,7 +26,7 @@ from ...operators.algebra import Operator, total
 from ...operators.matrices import A, Ad, Psi, Psid, tr
 from ...space.engines import SOLVER_VECTORS
 from ...space.space import Space
-from ...space.system import System, prepare
+from ...space.system import System, prepare, usual_cost
 from ...space.truncated import Sector, TruncatedOperator
 from ...support.memory import memory_limit
 from ...support.numbers import Array
@@ -65,12 +65,13 @@ def prepare_by_sector(hamiltonian: Any, options: Mapping[str, Any]) -> System:
 def stand_ins(system: System) -> dict[Sector, StandIn]:
     """For the heavy sectors that gain by one. A sector that fits neither way is refused."""
     heavy = min(HEAVY_BYTES, memory_limit(system.space.max_memory))
-    if not _has_subgroup(system) or system.cost().bytes <= heavy:
+    if not _has_subgroup(system) or usual_cost(system).bytes <= heavy:
         return {}
     found = {}
     for sector, own in sectors_alone(system):
-        stand_in = _in_subgroup(own) if own.cost().bytes > heavy and len(own.sectors) == 1 else None
-        if stand_in is not None and stand_in.system.cost().bytes < own.cost().bytes:
+        needed = usual_cost(own).bytes
+        stand_in = _in_subgroup(own) if needed > heavy and len(own.sectors) == 1 else None
+        if stand_in is not None and usual_cost(stand_in.system).bytes < needed:
             found[sector] = stand_in
             _require_room(stand_in.system)
         else:
