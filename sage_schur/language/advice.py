@@ -86,13 +86,13 @@ def missing_sum(program: Program, name: str, D: int | None) -> str:
     return message + ("Give -D, and write " if needs_D else "Keep the other options, and write ") + rewritten
 
 
-def true_cause(program: Program, tree: Tree, name: str, is_used_as_matrix: bool) -> str | None:
+def true_cause(program: Program, tree: Tree, name: str, is_used_as_matrix: bool, D: int | None) -> str | None:
     """Why the name at `tree` has no value, if it was surely not meant as a parameter."""
     families = family_sizes(program.names())
     stem = re.split(r"[\d_]", name)[0]
     is_called = _is_called(program, tree)
     if is_indexed_letter(name) or (greek_spelling(stem) in families and "_" in name):
-        return missing_sum(program, name)
+        return missing_sum(program, name, D)
     if greek_spelling(stem) in families and tree.data != name and is_used_as_matrix:
         size = families[greek_spelling(stem)]
         return f"{stem} is numbered from 1 to {size}, so give its sum that range, as in sum(a=1..{size}: …)"

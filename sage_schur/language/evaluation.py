@@ -669,7 +669,7 @@ class Evaluation:
         if not node.untraced and node.terms and content.ungrouped().data != "1":
             message = "tr needs parentheses, as in tr(…), or a matrix after it"
             causes = (
-                true_cause(self.program, self.usage.parameters[name].tree, name, True)
+                true_cause(self.program, self.usage.parameters[name].tree, name, True, self.scope.D)
                 for name in self.free_names(content)
             )
             raise self.error(content, f"{message}: {next(filter(None, causes), 'X, P, A, X_1, …')}")

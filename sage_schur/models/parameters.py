@@ -121,7 +121,7 @@ def _advice(missing: list[str], readings: list[Reading]) -> str:
     hints = []
     for name, reading in places:
         program, tree = reading.usage.parameters[name]
-        cause = true_cause(program, tree, name, name in reading.usage.used_as_matrices)
+        cause = true_cause(program, tree, name, name in reading.usage.used_as_matrices, reading.scope.D)
         if cause:
             return cause
         if name not in reading.names:
