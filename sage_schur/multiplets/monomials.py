@@ -11,8 +11,8 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ Pattern = tuple[Slot, ...]
 Traces = tuple[tuple[int, ...], ...]  # the places in a pattern of each trace's letters
 
 
-class Monomials(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Monomials:
     """Σ_j (the product `traces[j]` of the letters' matrices) · `flavour[m₁, m₂, …, j]`."""
 
     traces: tuple[Traces, ...]

@@ -69,9 +69,15 @@ def terms_between(
     """The terms of an operator that lead from one member of a flavour irrep to one of another."""
     terms: list[Term] = []
     for pattern, monomials in operator.items():
-        coefficients = _coefficients(space, pattern, monomials, target, source)
-        terms += _factorised(space, tuple(slot for slot in pattern if slot[0] != PROBE), coefficients)
+        terms += _terms_of(space, pattern, monomials, target, source)
     return _merged(terms)
+
+
+@lru_cache(maxsize=256)
+def _terms_of(space: FockSpace, pattern: Pattern, monomials: Monomials, target: Member, source: Member) -> list[Term]:
+    """They are the same at every cutoff, and for a forecast as for a run."""
+    coefficients = _coefficients(space, pattern, monomials, target, source)
+    return list(_factorised(space, tuple(slot for slot in pattern if slot[0] != PROBE), coefficients))
 
 
 def flavour_parts(space: FockSpace, operator: Mapping[Pattern, Monomials]) -> set[Member]:
