@@ -19,6 +19,11 @@ from ..support.numbers import Array
 Product = tuple[float, Array, Array]  # c Σ_{i≠j} f(x_i) g(x_j), by the matrices of f and g
 
 
+def _real_roots(polynomial: Polynomial) -> Array:
+    roots: Array = polynomial.roots() if polynomial.trim().degree() > 0 else np.zeros(0)
+    return np.sort(roots.real[abs(roots.imag) <= 1e-9 * abs(roots.real)])
+
+
 class Potential(NamedTuple):
     """H = kinetic tr P² + tr V(X) + constant + Σ c tr(X^a) tr(X^b), with products = {(a, b): c}."""
 
@@ -40,18 +45,23 @@ class Potential(NamedTuple):
         return int(min(max(needs, default=0), 1e9))
 
     def _stationary_points(self) -> Array:
-        roots: Array = self.V.deriv().roots() if self.V.trim().degree() > 1 else np.zeros(0)
-        return np.sort(roots.real[abs(roots.imag) <= 1e-9 * abs(roots.real)])
+        return _real_roots(self.V.deriv())
+
+    def _shoulders(self) -> Array:
+        """Where the slope is least but not 0, as it is once a barrier and a side well have merged."""
+        points = _real_roots(self.V.deriv(2))
+        return points[self.V.deriv()(points) * self.V.deriv(3)(points) > 0]
 
     def fermi_sea(self, N: int) -> tuple[int, float]:
         """How many pieces the sea of N fermions in V has, and how many levels lie between its surface and the
-        nearest barrier's top or side well's bottom. Levels are counted by Bohr and Sommerfeld's rule.
+        nearest barrier's top, side well's bottom or shoulder. Levels are counted by Bohr and Sommerfeld's rule.
 
         >>> [Potential(0.5, Polynomial([0, 0, -4, 0, 1]), 0, {}).fermi_sea(N)[0] for N in (2, 9)]
         [2, 1]
         """
         heights = self.V(self._stationary_points())
-        if len(heights) < 2:
+        shoulders = self.V(self._shoulders())
+        if len(heights) < 2 and not len(shoulders):
             return 1, math.inf
         angles = (np.arange(200) + 0.5) * math.pi / 200
 
@@ -69,7 +79,8 @@ class Potential(NamedTuple):
         counts = np.array(list(map(count, heights)))
         is_wet = counts < N
         is_well = self.V.deriv(2)(self._stationary_points()) > 0
-        clearance = abs(np.delete(counts, heights.argmin()) - N).min()
+        landmarks = [*np.delete(counts, heights.argmin()), *map(count, shoulders)]
+        clearance = min(abs(landmark - N) for landmark in landmarks)
         return int((is_wet & is_well).sum() - (is_wet & ~is_well).sum()), float(clearance)
 
 

@@ -167,3 +167,11 @@ def test_sizes_whose_fermions_graze_a_barrier_are_left_out():
     """The sea covers the barrier at N = ∞, but at these N by less than one level."""
     with pytest.warns(ss.ConvergenceWarning, match="near a barrier"):
         assert ss.large_n("tr(P^2)/2 - 2*tr(X^2) + tr(X^4)/N", N=[2, 3], cutoff=28).error == np.inf
+
+
+def test_sizes_whose_fermions_end_on_a_shoulder_are_left_out():
+    """The gap falls from 1.168 to 1.046 over these N, but then turns, and its limit is 1.084."""
+    v = np.polynomial.Polynomial([0, 0.451, 2.23, -1.81, 0.337, 0, 0.0179])
+    with pytest.warns(ss.ConvergenceWarning, match="shoulder"):
+        gap = ss.large_n(BENCHMARK["hamiltonian"](v), 2, N=[2, 3, 4], cutoff=28, tolerance=1e-5)["E1 - E0"]
+    assert gap.error == np.inf and abs(gap.value - BENCHMARK["planar"](v)[1]) > 0.03

@@ -65,7 +65,7 @@ class Series:
         if present.sum() < 2:
             return unknown(result, "trace relations remove low levels at these N; use larger N")
         if (present & smooth).sum() < 2:
-            return unknown(result, "at these N the eigenvalues are near a barrier or a side well; use larger N")
+            return unknown(result, "at these N the eigenvalues are near a barrier, side well or shoulder; use larger N")
         causes = [f"at N = {N}, {run.unknown}" for N, run in zip(self._N, self._runs) if run.unknown]
         return unknown(result, causes[-1] if causes else "too few sizes have an error bar; raise the cutoff")
 

@@ -119,7 +119,7 @@ class Expansion(NamedTuple):
     clearance: Array
 
     def is_smooth(self, level: int) -> Array:
-        """At each size, whether the fermions of this level stay clear of the barriers and the side wells."""
+        """At each size, whether the fermions of this level stay clear of barriers, side wells and shoulders."""
         return self.clearance >= _CLEARANCE + level
 
     def of_observable(self, operator: Operator) -> tuple[float, int | None]:
