@@ -85,7 +85,7 @@ def three_matrices() -> Rows:
 
 
 def three_larger_matrices() -> Rows:
-    """Their errors would only widen the limit's."""
+    """Their errors would widen most bars of the limit."""
     return yang_mills(3, (5, 6), with_limit=False)
 
 
